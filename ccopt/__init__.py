@@ -1,0 +1,37 @@
+"""Minimize large constrained black-box problems by cooperative co-evolution.
+
+>>> import ccopt
+>>> problem = ccopt.Problem(lambda x: (x**2).sum(), [-5] * 10, [5] * 10, ineq=lambda x: 1 - x[0])
+>>> result = ccopt.minimize(problem, max_evals=2_000, seed=1)
+>>> result.feasible, round(result.fun, 6)
+(True, 1.0)
+"""
+
+from pathlib import Path as _Path
+
+# In a checkout, conf/, decomposers/ and optimizers/ lie beside this package, not inside it.
+if not (_Path(__file__).parent / "decomposers").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+from ccopt._core.api import decompose, minimize
+from ccopt._core.decomposition import Decomposer, Decomposition
+from ccopt._core.errors import InputError, Stopped
+from ccopt._core.evaluator import Evaluator
+from ccopt._core.problem import Problem
+from ccopt._core.result import Result
+from ccopt._core.values import Values
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Decomposer",
+    "Decomposition",
+    "Evaluator",
+    "InputError",
+    "Problem",
+    "Result",
+    "Stopped",
+    "Values",
+    "decompose",
+    "minimize",
+]

@@ -1,0 +1,1 @@
+"""Internals shared by every plug-in. Import the public names from `ccopt`."""

@@ -1,0 +1,1 @@
+"""Decomposers: ways to split the variables into groups."""

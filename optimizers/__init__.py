@@ -1,0 +1,1 @@
+"""Optimizers: ways to search, given the groups."""
