@@ -1,0 +1,197 @@
+"""The 18 test functions: a reconstruction of the suite of Sayed et al. (2015).
+
+docs/test-functions.md has the formulas. With z = x - x*, each constraint g_j is a convex quadratic
+that is zero at z = 0, and the objective is a sum of squares less sum_j lambda_j grad g_j(x*) . z.
+The Lagrangian is then a sum of squares that vanishes at z = 0, so x* is the global optimum.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ccopt._core.arrays import Floats, Indices
+from ccopt._core.checks import whole_number
+from ccopt._core.registry import refuse_unknown
+from ccopt.problems._known import KnownProblem
+
+_NAMES = [f"f{number}" for number in range(1, 19)]
+_NOTE = "a reconstruction of the suite of Sayed et al.; values are not comparable with theirs"
+_MULTIPLIER = 0.5
+_CHUNK_NUMBERS = 12_000  # temporaries of this size stay in the processor's cache
+
+
+def suite(name: str, dim: int, *, shuffle: int | None = None) -> KnownProblem:
+    """One of the 18 constrained test functions, "f1" to "f18", with 100 variables or more.
+
+    >>> problem = suite("f4", 100)
+    >>> problem.true_groups[:2], problem.true_groups[-2:]
+    ([[0, 1], [2, 3]], [[98], [99]])
+
+    Six objectives, from separable to spliced and overlapping, each come with one, two and three
+    constraints. `shuffle` is a seed that puts the variables in a random order.
+
+    This is a reconstruction: the formulas of Sayed et al. (2015) could not be obtained, so values
+    are not comparable with published tables.
+    """
+    refuse_unknown("test function", name, _NAMES)
+    dim = whole_number("dim", dim, minimum=100)
+    order = None
+    if shuffle is not None:
+        order = np.random.default_rng(whole_number("shuffle", shuffle, minimum=0)).permutation(dim)
+    position = np.arange(dim) if order is None else order
+    objective, last_constraint = divmod(_NAMES.index(name), 3)
+
+    best = 5 * _scattered(dim, 2) - 2.5
+    side = 2 * _scattered(dim, 3) - 1
+    from_anchor = np.sign(side) + 1.5 * side  # x* - a, where a is the constraints' common centre
+    constraints = _Constraints(from_anchor, last_constraint + 1)
+    cost = _Objective(_links(objective + 1, dim), -_MULTIPLIER * constraints.gradient_sum())
+
+    x_optimum = np.empty(dim)
+    x_optimum[position] = best
+    return KnownProblem(
+        partial(_evaluate, cost, best, order),
+        np.full(dim, -5.0),
+        np.full(dim, 5.0),
+        ineq=partial(_evaluate, constraints, best, order),
+        vectorized=True,
+        name=name,
+        note=_NOTE,
+        true_groups=_components(position[np.hstack(cost.pairs() + constraints.pairs())], dim),
+        optimum=0.0,
+        x_optimum=x_optimum,
+    )
+
+
+class _Links(NamedTuple):
+    """Rosenbrock's term between variables i and i + `distance`, `counts[i]` times."""
+
+    distance: int
+    counts: Floats
+
+
+def _links(objective: int, dim: int) -> list[_Links]:
+    """A block is a chain of links. Two blocks that overlap in two variables share one link."""
+    tenth = dim // 10
+
+    def consecutive(pattern: list[int], tenths: int) -> _Links:
+        repeats = tenths * tenth // (len(pattern) + 1)
+        return _Links(1, np.tile([*pattern, 0.0], repeats)[:-1])
+
+    def spliced(pattern: list[int]) -> _Links:
+        return _Links(tenth, np.repeat(pattern, tenth).astype(float))
+
+    two_blocks_of_five = [1, 1, 1, 2, 1, 1, 1]
+    two_blocks_of_six = [1, 1, 1, 1, 2, 1, 1, 1, 1]
+    return {
+        1: [],
+        2: [consecutive([1], tenths=4)],
+        3: [consecutive([1, 1, 1, 1], tenths=5)],
+        4: [consecutive(two_blocks_of_six, tenths=6)],
+        5: [spliced(two_blocks_of_five)],
+        6: [spliced(two_blocks_of_six), consecutive([1], tenths=1)],
+    }[objective]
+
+
+class _Objective:
+    """Rosenbrock on the linked variables, Sphere on the rest, and a linear term."""
+
+    def __init__(self, links: list[_Links], slope: Floats) -> None:
+        self.links, self.slope = links, slope
+        self.curvature = np.ones(len(slope))
+        self.curvature[np.hstack(self.pairs())] = 0
+        for _, counts in links:
+            self.curvature[: len(counts)] += counts
+
+    def pairs(self) -> list[Indices]:
+        """The interacting variables, as arrays of shape (2, n)."""
+        pairs = [np.flatnonzero(counts) + np.array([[0], [gap]]) for gap, counts in self.links]
+        return [np.empty((2, 0), dtype=int), *pairs]
+
+    def __call__(self, z: Floats) -> Floats:
+        total = _quadratic(z, self.curvature, self.slope)
+        for distance, counts in self.links:
+            # With u = z + 1, Rosenbrock's u_i^2 - u_j is z_i (z_i + 2) - z_j.
+            first = z[:, : len(counts)]
+            valley = first + 2
+            valley *= first
+            valley -= z[:, distance : distance + len(counts)]
+            valley *= valley
+            valley *= counts
+            total += 100 * valley.sum(axis=1)
+        return total
+
+
+class _Constraints:
+    """The first `count` of g1, g2 and g3, each of the form q(x - a) - q(x* - a)."""
+
+    def __init__(self, from_anchor: Floats, count: int) -> None:
+        dim, tenth = len(from_anchor), len(from_anchor) // 10
+        self.weights = (np.arange(dim) % 5 + 1) / 3
+        self.slope = 2 * self.weights * from_anchor
+        # q2 and q3 sum the squared totals of small sets. A row holds the k-th member of each set.
+        starts = 3 * np.arange(tenth // 3)
+        triples = np.concatenate([8 * tenth + starts, 9 * tenth + starts]) + np.arange(3)[:, None]
+        spliced_pairs = np.arange(tenth) + np.array([[0], [8 * tenth]])
+        self.sets = [
+            (members, 2 * from_anchor[members].sum(axis=0))
+            for members in [triples, spliced_pairs][: count - 1]
+        ]
+
+    def pairs(self) -> list[Indices]:
+        """Enough interacting pairs to connect each set, as arrays of shape (2, n)."""
+        return [members[k : k + 2] for members, _ in self.sets for k in range(len(members) - 1)]
+
+    def gradient_sum(self) -> Floats:
+        """The sum of the constraints' gradients at x*."""
+        total = self.slope.copy()
+        for members, slope in self.sets:
+            total[members] += slope
+        return total
+
+    def __call__(self, z: Floats) -> Floats:
+        values = np.empty((len(z), 1 + len(self.sets)))
+        values[:, 0] = _quadratic(z, self.weights, self.slope)
+        for j, (members, slope) in enumerate(self.sets, start=1):
+            values[:, j] = _quadratic(z.take(members, axis=1).sum(axis=1), 1.0, slope)
+        return values
+
+
+def _quadratic(z: Floats, curvature: Floats | float, slope: Floats) -> Floats:
+    # No matrix product: its rounding would depend on the rows beside this one in the batch.
+    terms = z * curvature
+    terms += slope
+    terms *= z
+    return terms.sum(axis=1)
+
+
+def _evaluate(
+    function: Callable[[Floats], Floats], best: Floats, order: Indices | None, x: Floats
+) -> Floats:
+    """`function` of x - x*, for one point or for rows of points."""
+    points = np.ascontiguousarray(np.atleast_2d(x), dtype=float)
+    step = max(1, _CHUNK_NUMBERS // len(best))
+    parts = []
+    for start in range(0, max(len(points), 1), step):
+        rows = points[start : start + step]
+        parts.append(function((rows if order is None else rows.take(order, axis=1)) - best))
+    values = np.concatenate(parts)
+    return values[0] if np.ndim(x) == 1 else values
+
+
+def _scattered(dim: int, prime: int) -> Floats:
+    """Evenly spread numbers in [0, 1) that, unlike a seeded generator's, can never change."""
+    return np.arange(1.0, dim + 1) ** 2 * np.sqrt(prime) % 1
+
+
+def _components(pairs: Indices, dim: int) -> list[list[int]]:
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(dim, dim))
+    count, labels = connected_components(graph, directed=False)
+    groups: list[list[int]] = [[] for _ in range(count)]
+    for variable, label in enumerate(labels.tolist()):
+        groups[label].append(variable)
+    return groups
