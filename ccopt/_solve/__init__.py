@@ -1,0 +1,1 @@
+"""What the optimizers share: the co-evolution loop, derivatives, quadratic programs, repair."""

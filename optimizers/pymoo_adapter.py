@@ -1,0 +1,176 @@
+"""Any single-objective pymoo algorithm as the optimizer of each group."""
+
+import copy
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ccopt._core.arrays import Floats
+from ccopt._core.checks import whole_number
+from ccopt._core.errors import InputError
+from ccopt._core.registry import refuse_unknown
+from ccopt._core.task import Task
+from ccopt._solve.coevolution import coevolve
+
+_MAX_CMAES_GROUP = 5_000
+
+
+class Pymoo:
+    """Co-evolution with a pymoo algorithm on each group, driven through ask and tell.
+
+    >>> from pymoo.algorithms.soo.nonconvex.es import ES
+    >>> ccopt.minimize(problem, optimizer=Pymoo(ES, {"n_offsprings": 70}))  # doctest: +SKIP
+
+    Args:
+        algorithm: A pymoo algorithm's class, or an instance, which each group gets a copy of.
+        options: Arguments for the class. pymoo's defaults hold for the rest.
+        pack_size: Small groups are packed into subcomponents of up to this many variables.
+    """
+
+    default_constraints = "violation_sum"
+
+    def __init__(
+        self, algorithm: Any, options: Mapping[str, Any] | None = None, *, pack_size: int = 20
+    ) -> None:
+        self.algorithm, self.options = algorithm, dict(options or {})
+        self.pack_size = whole_number("pack_size", pack_size)
+        cls = algorithm if isinstance(algorithm, type) else type(algorithm)
+        if cls.__module__.startswith("pymoo.algorithms.moo"):
+            raise InputError(f"{cls.__name__} is multi-objective; choose from pymoo.algorithms.soo")
+        for option in self.options:
+            refuse_unknown(f"{cls.__name__} option", option, _option_names(algorithm))
+        if self.options.get("pop_size") is not None:
+            self.options["pop_size"] = whole_number("pop_size", self.options["pop_size"], minimum=4)
+        try:
+            self._is_cmaes = "CMAES" in type(self._new_algorithm()).__name__
+        except Exception as error:  # pymoo raises plain Exception for bad options
+            raise InputError(f"cannot build {cls.__name__} from {self.options}: {error}") from error
+
+    def check(self, dim: int) -> None:
+        """Refuse a size at which the algorithm's matrices are out of reach."""
+        if self._is_cmaes and dim > 10 * _MAX_CMAES_GROUP:
+            raise InputError(_too_large(f"{dim:,} variables"))
+
+    def optimize(self, task: Task) -> None:
+        """Search until the evaluator stops the run."""
+        coevolve(task, self._start, self.pack_size)
+
+    def _new_algorithm(self) -> Any:
+        if isinstance(self.algorithm, type):
+            return self.algorithm(**copy.deepcopy(self.options))
+        return copy.deepcopy(self.algorithm)
+
+    def _start(
+        self, lower: Floats, upper: Floats, seeds: Floats, rng: np.random.Generator
+    ) -> "_Search":
+        if self._is_cmaes and len(lower) > _MAX_CMAES_GROUP:
+            raise InputError(_too_large(f"a group of {len(lower):,} variables"))
+        return _Search(self._new_algorithm(), lower, upper, seeds, int(rng.integers(1, 2**31)))
+
+
+class _Search:
+    """One algorithm instance on an unconstrained problem whose objective is the score."""
+
+    def __init__(self, algorithm: Any, lower: Floats, upper: Floats, seeds: Floats, seed: int) -> None:
+        from pymoo.core.problem import Problem
+        from pymoo.core.termination import NoTermination
+
+        self._algorithm, self._lower, self._upper = algorithm, lower, upper
+        self._seeds: Floats | None = seeds
+        self._global_state = np.random.RandomState(seed).get_state()
+        # CMA-ES cannot work in one dimension, so a lone variable gets a partner without effect.
+        width = max(len(lower), 2)
+        problem = Problem(n_var=width, n_obj=1, xl=np.resize(lower, width), xu=np.resize(upper, width))
+        with self._isolated():
+            algorithm.setup(problem, seed=seed, termination=NoTermination())
+
+    def ask(self) -> Floats:
+        from pymoo.core.individual import Individual
+        from pymoo.core.population import Population
+
+        for _ in range(3):  # generator-based algorithms ask for nothing between their iterations
+            if self._algorithm.termination.force_termination:
+                break
+            with self._isolated():
+                self._asked = self._algorithm.ask()
+                if self._asked is None:
+                    self._algorithm.tell()
+                    continue
+            single = isinstance(self._asked, Individual)
+            self._candidates = Population.create(self._asked) if single else self._asked
+            if self._seeds is not None:
+                for individual, seed in zip(self._candidates, self._seeds, strict=False):
+                    individual.X = np.resize(seed, len(individual.X))
+                self._seeds = None
+            parts = self._parts(self._candidates)
+            if np.isfinite(parts).all():
+                return parts
+            break
+        return self._parts([])
+
+    def tell(self, scores: Floats) -> None:
+        for individual, score in zip(self._candidates, scores[:, None].copy(), strict=True):
+            individual.F = score
+            individual.evaluated.update("FGH")
+        self._algorithm.evaluator.n_eval += len(scores)
+        with self._isolated():
+            self._algorithm.tell(infills=self._asked)
+
+    def members(self) -> Floats:
+        return self._parts(self._remembered())
+
+    def rescore(self, scores: Floats) -> None:
+        for individual, score in zip(self._remembered(), scores[:, None].copy(), strict=True):
+            individual.F = score
+
+    def _remembered(self) -> Any:
+        """The individuals that later ones are compared with. CMA-ES compares within a generation."""
+        algorithm = self._algorithm
+        return [] if algorithm.pop is None or hasattr(algorithm, "es") else algorithm.pop
+
+    def _parts(self, individuals: Any) -> Floats:
+        k = len(self._lower)
+        x = np.array([individual.X[:k] for individual in individuals], dtype=float).reshape(-1, k)
+        return np.clip(x, self._lower, self._upper)
+
+    @contextmanager
+    def _isolated(self) -> Iterator[None]:
+        """Give pymoo a global random state of its own: `cma` seeds and draws from NumPy's."""
+        outer = np.random.get_state()  # noqa: NPY002
+        np.random.set_state(self._global_state)  # noqa: NPY002
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        finally:
+            self._global_state = np.random.get_state()  # noqa: NPY002
+            np.random.set_state(outer)  # noqa: NPY002
+
+
+def _option_names(algorithm: Any) -> list[str]:
+    """What the class takes. pymoo's own constructors would swallow a misspelt name."""
+    if not isinstance(algorithm, type):
+        return []
+    takers = [cls for cls in algorithm.__mro__ if cls is not object]
+    names: set[str] = set()
+    if any(cls.__name__ == "DE" for cls in takers):
+        from pymoo.algorithms.soo.nonconvex.de import Variant
+
+        takers.append(Variant)
+    if any(cls.__name__ == "CMAES" for cls in takers):
+        from cma import CMAOptions
+
+        names.update(CMAOptions())
+    for cls in takers:
+        parameters = inspect.signature(cls).parameters.values()
+        names.update(p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+    return sorted(names)
+
+
+def _too_large(what: str) -> str:
+    return (
+        f"CMA-ES keeps a full covariance matrix for each group, which is out of reach for {what}; "
+        "use optimizer 'auto' or 'shade'"
+    )
