@@ -14,8 +14,9 @@ if not (_Path(__file__).parent / "decomposers").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 from ccopt._core.api import decompose, minimize
+from ccopt._core.control import Progress
 from ccopt._core.decomposition import Decomposer, Decomposition
-from ccopt._core.errors import InputError, Stopped
+from ccopt._core.errors import EvaluationError, InputError, Stopped
 from ccopt._core.evaluator import Evaluator
 from ccopt._core.problem import Problem
 from ccopt._core.result import Result
@@ -26,9 +27,11 @@ __version__ = "0.1.0"
 __all__ = [
     "Decomposer",
     "Decomposition",
+    "EvaluationError",
     "Evaluator",
     "InputError",
     "Problem",
+    "Progress",
     "Result",
     "Stopped",
     "Values",

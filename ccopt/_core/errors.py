@@ -1,5 +1,12 @@
 """The exceptions that ccopt raises on purpose."""
 
+from typing import TYPE_CHECKING
+
+from ccopt._core.arrays import Floats
+
+if TYPE_CHECKING:
+    from ccopt._core.result import Result
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The message names the cause."""
@@ -7,3 +14,19 @@ class InputError(ValueError):
 
 class Stopped(Exception):
     """The evaluator takes no more points: the budget is spent, or the run was told to stop."""
+
+
+class EvaluationError(RuntimeError):
+    """The user's function raised an exception, or its worker died or passed the timeout.
+
+    The user's own exception, with its traceback, is the `__cause__`.
+
+    Attributes:
+        x: What the function was given: one point, or the rows of one vectorized call.
+        result: What `minimize` had found until then. None from `decompose`.
+    """
+
+    def __init__(self, message: str, x: Floats | None = None) -> None:
+        super().__init__(message)
+        self.x = x
+        self.result: Result | None = None

@@ -41,7 +41,7 @@ class Values:
     @cached_property
     def failed(self) -> Mask:
         """Which points have a NaN in the objective or in a constraint."""
-        return np.isnan(self.raw).any(axis=1)
+        return np.logical_or.reduce(np.isnan(self.raw), axis=1)
 
     @cached_property
     def violation(self) -> Floats:

@@ -1,0 +1,158 @@
+"""Resuming by replay: a seed fixes the run, so the stored values of its points restore all of it.
+
+No plug-in needs to be saved, and nothing in the file is code.
+"""
+
+import json
+import time
+import warnings
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccopt._core.arrays import Floats
+from ccopt._core.blocks import Block, decode, encode, mark
+from ccopt._core.calls import Outcome
+from ccopt._core.journal import Journal, frame
+from ccopt._core.values import Values
+
+COMMIT_SECONDS = 2.0
+# Values are encoded once there are this many, and written once they take this many bytes.
+_BLOCK_NUMBERS = 2**17
+_COMMIT_BYTES = 2**24
+# On a full disk, this much waits in memory for space before checkpointing is given up.
+_BACKLOG_BYTES = 2**26
+
+
+class Checkpoint:
+    """Replays what a file holds, then appends to it.
+
+    Attributes:
+        seed: The seed of the stored run.
+        replaying: Whether stored evaluations are left.
+        scale: The largest finite size of each column among the replayed values.
+    """
+
+    def __init__(self, path: Path, settings: dict[str, Any], fresh_seed: int) -> None:
+        """A `settings["seed"]` of None stands for the stored seed, or else for `fresh_seed`."""
+        seed = fresh_seed if settings["seed"] is None else settings["seed"]
+        self.journal = Journal(path, json.dumps({**settings, "seed": seed}).encode())
+        self.scale: Floats = np.zeros(1)
+        self._records = self.journal.records()
+        self._n_replayed = 0
+        self._fresh: list[Block] = []
+        self._n_fresh = 0
+        self._unwritten = b""
+        self._end = self.journal.end
+        self._due = 0.0
+        self._open, self._failing = True, False
+        try:
+            self.seed = self._compare(json.loads(json.dumps(settings)))
+            self._block = self._next_block()
+        except BaseException:
+            self.journal.close()
+            raise
+
+    @property
+    def replaying(self) -> bool:
+        return self._block is not None
+
+    def replay(self, points: Floats) -> list[Outcome]:
+        """The stored outcomes of as many leading rows of `points` as the file still holds."""
+        outcomes = []
+        while self._block is not None and len(points):
+            marks, outcome = self._block
+            n = min(len(points), len(marks))
+            if (differs := mark(points[:n]) != marks[:n]).any():
+                raise self.journal.refusal(
+                    f"is of another run: evaluation {self._n_replayed + differs.argmax() + 1} "
+                    "was at another point. A plug-in's options, a library's version or the kind "
+                    "of processor differ, or a plug-in draws random numbers not from its rng"
+                )
+            outcomes.append(outcome._replace(raw=outcome.raw[:n].copy()))
+            self._n_replayed += n
+            points = points[n:]
+            rest = Block(marks[n:], outcome._replace(raw=outcome.raw[n:]))
+            self._block = rest if n < len(marks) else self._next_block()
+        return outcomes
+
+    def store(self, points: Floats, values: Values, layout_known: bool, eps: float) -> None:
+        """Add the values at `points`. Fewer points than values end the storing for this run."""
+        if self._open and len(points):
+            raw = values.raw[: len(points)].copy()
+            outcome = Outcome(raw, values.n_ineq if layout_known else None, eps)
+            self._fresh.append(Block(mark(points), outcome))
+            self._n_fresh += raw.size + 64  # A small array weighs more than its numbers.
+        self._open = self._open and len(points) == len(values)
+
+    def commit_if_due(self) -> None:
+        """Write what is new, if the last time was long enough ago or much is waiting."""
+        if self._n_fresh >= _BLOCK_NUMBERS:
+            self._encode_fresh()
+        full = len(self._unwritten) >= _COMMIT_BYTES and not self._failing
+        if full or time.monotonic() >= self._due or len(self._unwritten) > _BACKLOG_BYTES:
+            self._commit()
+
+    def close(self) -> None:
+        """Write what is new and release the file."""
+        try:
+            self._commit()
+        finally:
+            self.journal.close()
+
+    # A KeyboardInterrupt can come anywhere, so each of these two changes its state in one step.
+    def _encode_fresh(self) -> None:
+        records = [self._unwritten]
+        for (n_ineq, eps), alike in groupby(self._fresh, key=lambda block: block.outcome[1:3]):
+            marks, outcomes = zip(*alike, strict=True)
+            raw = np.concatenate([outcome.raw for outcome in outcomes])
+            records.append(frame(encode(Block(np.concatenate(marks), Outcome(raw, n_ineq, eps)))))
+        self._unwritten, self._fresh, self._n_fresh = b"".join(records), [], 0
+
+    def _commit(self) -> None:
+        self._encode_fresh()
+        if not self._unwritten:
+            return
+        try:
+            self.journal.commit(self._unwritten, self._end)
+            self._end, self._unwritten, self._failing = self.journal.end, b"", False
+        except OSError as error:
+            if len(self._unwritten) > _BACKLOG_BYTES:
+                self._open, self._unwritten = False, b""
+            if not self._failing:
+                self._failing = True
+                warnings.warn(
+                    f"cannot write the checkpoint {self.journal.path}: {error.strerror}. "
+                    "It keeps its last state, and the run goes on",
+                    stacklevel=1,
+                )
+        self._due = time.monotonic() + COMMIT_SECONDS
+
+    def _compare(self, settings: dict[str, Any]) -> int:
+        """Refuse a file with other settings, and return its seed."""
+        try:
+            stored = json.loads(next(self._records, b""))
+            seed = int(stored["seed"])
+        except (ValueError, TypeError, KeyError):
+            raise self.journal.refusal("is damaged: it has no settings") from None
+        for name, value in settings.items():
+            if stored.get(name) != value and (name, value) != ("seed", None):
+                whose = "another problem" if name in ("dim", "bounds") else "other settings"
+                raise self.journal.refusal(
+                    f"is of {whose}: {name} is {stored.get(name)} there and {value} here"
+                )
+        return seed
+
+    def _next_block(self) -> Block | None:
+        if (record := next(self._records, None)) is None:
+            return None
+        try:
+            block = decode(record)
+        except ValueError as error:
+            raise self.journal.refusal(f"is damaged: {error}") from None
+        if block.outcome.n_ineq is not None:
+            sizes = np.abs(block.outcome.raw)
+            self.scale = np.maximum(self.scale, sizes.max(0, initial=0, where=np.isfinite(sizes)))
+        return block
