@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._core.arrays import Floats
-from ccopt._core.checks import whole_number
-from ccopt.problems._known import KnownProblem
+from ccopt.problems._known import KnownProblem, checked_dim
 
 
 def budget(dim: int) -> KnownProblem:
@@ -18,7 +17,7 @@ def budget(dim: int) -> KnownProblem:
     Every variable stands alone, yet one can only move toward its own optimum if another gives way.
     That stalls co-evolution under the feasibility rules.
     """
-    dim = whole_number("dim", dim)
+    dim = checked_dim(dim, minimum=1)
     rng = np.random.default_rng(0)
     weights, centre = rng.uniform(1, 10, dim), rng.uniform(-2, 2, dim)
     # Stationarity makes w * (x - c) the same for every variable. No bound is reached.

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccopt._core.arrays import Floats
+from ccopt._core.checks import whole_number
+from ccopt._core.decomposition import check_partition
+from ccopt._core.errors import InputError
+from ccopt._core.limits import MAX_VARIABLES
 from ccopt._core.problem import Problem
 
 
@@ -49,10 +53,20 @@ class KnownProblem(Problem):
             objective, lower, upper, ineq=ineq, eq=eq, vectorized=vectorized, eq_tol=eq_tol
         )
         self.name, self.note = name, note
-        self.true_groups = sorted(sorted(map(int, group)) for group in true_groups)
+        self.true_groups = sorted(
+            map(sorted, check_partition(true_groups, self.dim, "true_groups"))
+        )
         self.optimum = None if optimum is None else float(optimum)
         self.x_optimum = None if x_optimum is None else np.array(x_optimum, dtype=float)
 
     def __repr__(self) -> str:
         note = f" ({self.note})" if self.note else ""
         return f"<KnownProblem {self.name}, {self.dim} variables{note}>"
+
+
+def checked_dim(dim: object, minimum: int) -> int:
+    """`dim` as an int, refused before arrays of that length are made."""
+    number = whole_number("dim", dim, minimum)
+    if number > MAX_VARIABLES:
+        raise InputError(f"dim must be at most {MAX_VARIABLES:,}, got {number:,}")
+    return number

@@ -16,12 +16,12 @@ from scipy.sparse.csgraph import connected_components
 from ccopt._core.arrays import Floats, Indices
 from ccopt._core.checks import whole_number
 from ccopt._core.registry import refuse_unknown
-from ccopt.problems._known import KnownProblem
+from ccopt.problems._known import KnownProblem, checked_dim
 
 _NAMES = [f"f{number}" for number in range(1, 19)]
 _NOTE = "a reconstruction of the suite of Sayed et al.; values are not comparable with theirs"
 _MULTIPLIER = 0.5
-_CHUNK_NUMBERS = 12_000  # temporaries of this size stay in the processor's cache
+_CHUNK_NUMBERS = 16_000  # temporaries of this size stay in the processor's cache
 
 
 def suite(name: str, dim: int, *, shuffle: int | None = None) -> KnownProblem:
@@ -38,7 +38,7 @@ def suite(name: str, dim: int, *, shuffle: int | None = None) -> KnownProblem:
     are not comparable with published tables.
     """
     refuse_unknown("test function", name, _NAMES)
-    dim = whole_number("dim", dim, minimum=100)
+    dim = checked_dim(dim, minimum=100)
     order = None
     if shuffle is not None:
         order = np.random.default_rng(whole_number("shuffle", shuffle, minimum=0)).permutation(dim)

@@ -1,0 +1,67 @@
+"""What every search among partitions needs: its variables, its probe points, its size limit."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ccopt._core.arrays import Floats
+from ccopt._core.errors import InputError
+from ccopt._core.evaluator import Evaluator
+from ccopt._core.leaks import LeakProbe, draw_probe_points
+
+from ._leak_cache import Partition
+
+MAX_VARIABLES = 20_000
+NO_FINITE_PROBE = "the functions were NaN or infinite at the probe points, so nothing was split"
+_DRAWS = 50
+
+
+def check_size(name: str, dim: int) -> None:
+    """Refuse a problem whose population of partitions would not fit in time or memory."""
+    if dim > MAX_VARIABLES:
+        raise InputError(
+            f"{name} takes at most {MAX_VARIABLES:,} variables, and the problem has {dim:,}; "
+            "use the decomposer 'auto'"
+        )
+
+
+def free_variables(evaluator: Evaluator) -> list[int]:
+    """The variables that can move. The others stand alone and take no part in the search."""
+    return np.flatnonzero(evaluator.lower < evaluator.upper).tolist()
+
+
+def with_fixed_variables(groups: Iterable[Sequence[int]], evaluator: Evaluator) -> list[list[int]]:
+    """`groups` of the free variables, completed to a partition of them all."""
+    fixed = np.flatnonzero(evaluator.lower == evaluator.upper)
+    return [list(group) for group in groups if group] + fixed[:, None].tolist()
+
+
+def find_probe(
+    evaluator: Evaluator, rng: np.random.Generator, points: Floats | None = None
+) -> LeakProbe | None:
+    """A probe between `points`, or between random ones, if the functions are finite at both."""
+    for _ in range(_DRAWS if points is None else 1):
+        probe = LeakProbe(
+            evaluator, draw_probe_points(evaluator, rng) if points is None else points
+        )
+        if np.isfinite(probe.ends.f).all() and np.isfinite(probe.ends.violation).all():
+            return probe
+    return None
+
+
+def random_partition(variables: Iterable[int], rng: np.random.Generator) -> Partition:
+    """Section 3.3: m groups, for m from 1 to their number. Each gets one, the rest go anywhere."""
+    shuffled = list(variables)
+    if len(shuffled) < 2:
+        return [(variable,) for variable in shuffled]
+    rng.shuffle(shuffled)
+    m = 1 + below(len(shuffled), rng)
+    groups = [[variable] for variable in shuffled[:m]]
+    for variable, draw in zip(shuffled[m:], rng.random(len(shuffled) - m).tolist(), strict=True):
+        groups[int(draw * m)].append(variable)
+    return list(map(tuple, map(sorted, groups)))
+
+
+def below(n: int, rng: np.random.Generator) -> int:
+    """A random integer from 0 to n - 1, several times as fast as `rng.integers`."""
+    return int(n * rng.random())
