@@ -1,0 +1,186 @@
+"""Has Hydra compose the settings of each run."""
+
+import itertools
+import os
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ccopt._cli.overrides import parse, tidy
+from ccopt._cli.settings import GROUPS, KEYS, PLUGINS, Settings, checked
+from ccopt._cli.yaml_files import FROM_FILE, UserFolder, find_primary, store_primary
+from ccopt._core.errors import InputError
+from ccopt._core.registry import refuse_unknown
+
+
+@contextmanager
+def composing(args: Namespace) -> Iterator["Composer"]:
+    """Set Hydra up for the parsed command line, and clear its global state afterwards."""
+    version.setbase("1.3")
+    search_path = create_config_search_path("pkg://ccopt.conf")
+    SourcesRegistry.instance().register(UserFolder)
+    folders = [Path(folder) for folder in (args.config_path, args.config_dir) if folder]
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"the configuration folder {folder} does not exist")
+        search_path.prepend("user", f"user://{folder.resolve()}", SearchPathQuery("schema"))
+    for kind in PLUGINS:
+        ConfigStore.instance().store(group=kind, name="custom", node={"_target_": None})
+    name = args.config_name
+    if name is None and args.config_path and Path(args.config_path, "config.yaml").is_file():
+        name = "config"
+    try:
+        hydra = Hydra.create_main_hydra2("ccopt", search_path)
+        primary = None if name is None else find_primary(name, folders)
+        yield Composer(hydra, primary, tidy(args.overrides, sweeping=args.multirun))
+    finally:
+        GlobalHydra.instance().clear()
+
+
+class Composer:
+    """The command line's overrides, and the runs that they stand for."""
+
+    def __init__(self, hydra: Hydra, primary: Path | None, overrides: list[str]) -> None:
+        self.hydra, self.overrides = hydra, overrides
+        self._primary = primary
+        self._parsed = parse(overrides)
+        self._check_names(self._parsed)
+        with self.explaining_errors():
+            self.config_name = "config" if primary is None else store_primary(primary)
+
+    def given(self, key: str) -> Any:
+        """The value typed for `key`, if any."""
+        return self.given_values().get(key)
+
+    def given_values(self) -> Settings:
+        """What was typed, by key."""
+        return {override.key_or_group: override.value() for override in self._parsed}
+
+    @cached_property
+    def master(self) -> DictConfig:
+        """The configuration before any list is expanded, with Hydra's own settings."""
+        config = self._compose(self.overrides, RunMode.MULTIRUN)
+        with self.explaining_errors():
+            sweeper = config.hydra.sweeper._target_
+            if config.hydra.job.chdir or config.hydra.callbacks or "BasicSweeper" not in sweeper:
+                raise InputError("hydra.job.chdir, callbacks and other sweepers are not supported")
+        return config
+
+    def single_run(self) -> tuple[Settings, Path, bool]:
+        """The settings, the folder, and whether the user chose that folder."""
+        for override in self._parsed:
+            if override.is_sweep_override():
+                typed = str(override.input_line).lstrip("+")
+                raise InputError(f"{typed} lists several values; add -m to sweep over them")
+        config = self.master
+        with self.explaining_errors():
+            os.environ.update(config.hydra.job.env_set)
+            chosen = "${now:" not in str(config.hydra.run._get_node("dir"))
+            return self._settings(config), Path(config.hydra.run.dir), chosen
+
+    def sweep_runs(self) -> Iterator[tuple[Settings, str | None]]:
+        """The settings of each run, and its folder's name if `hydra.sweep.subdir` gives one."""
+        own_names = str(self.master.hydra.sweep._get_node("subdir")) != "auto"
+        hydra_overrides = list(self.master.hydra.overrides.hydra)
+        # Composing takes a tenth of a second, so runs that differ in plain keys share the work.
+        plain_keys = () if own_names else set(KEYS) - set(GROUPS)
+        composed: dict[tuple[str, ...], DictConfig] = {}
+        for number, choices in enumerate(itertools.product(*self._axes())):
+            lines = tuple(str(c.input_line) for c in choices if c.key_or_group not in plain_keys)
+            if lines not in composed:
+                composed[lines] = self._compose([*hydra_overrides, *lines], RunMode.RUN)
+                OmegaConf.copy_cache(self.master, composed[lines])
+            config = composed[lines]
+            with self.explaining_errors():
+                for choice in choices:
+                    if choice.key_or_group in plain_keys:
+                        config[choice.key_or_group] = choice.value()
+                if config.seed is None:
+                    config.seed = 0
+                config.hydra.job.num, config.hydra.job.id = number, str(number)
+                run = self._settings(config), str(config.hydra.sweep.subdir) if own_names else None
+            yield run
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Turn what Hydra and OmegaConf raise for a faulty configuration into an `InputError`."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+            text = str(error).partition("Config search path")[0].partition("    full_key")[0]
+            if not isinstance(error, MissingConfigException) and error.__cause__ is not None:
+                text += ": " + str(error.__cause__).partition("\n")[0]
+            where = f"{self._primary}: " if self._primary else ""
+            raise InputError(where + " ".join(text.split()).lstrip(": ")) from error
+
+    def _compose(self, overrides: list[str], mode: RunMode) -> DictConfig:
+        with self.explaining_errors():
+            return self.hydra.compose_config(self.config_name, overrides, mode)
+
+    def _axes(self) -> list[list[Override]]:
+        """For each key, its values. The command line wins over an experiment's lists."""
+        with self.explaining_errors():
+            params = self.master.hydra.sweeper.params or {}
+            listed = parse(tidy([f"{key}={value}" for key, value in params.items()], sweeping=True))
+        self._check_names(listed)
+        typed = [override for override in self._parsed if not override.is_hydra_override()]
+        axes = {}
+        for override in (*listed, *typed):
+            key, values = override.get_key_element(), [override]
+            if override.is_sweep_override():
+                values = parse([f"{key}={value}" for value in _swept_values(override)])
+            axes[override.key_or_group] = values
+        return list(axes.values())
+
+    def _check_names(self, overrides: Sequence[Override]) -> None:
+        for override in overrides:
+            key = override.key_or_group
+            if not override.is_hydra_override():
+                refuse_unknown("option", key.partition(".")[0], (*KEYS, "experiment"))
+            if key in (*GROUPS, "experiment", "hydra/launcher") and not override.is_delete():
+                sweeps = override.is_sweep_override()
+                names = _swept_values(override) if sweeps else [override.value()]
+                options = self.hydra.config_loader.get_group_options(key)
+                valid = sorted(set(options) - {FROM_FILE}, key=lambda name: (len(name), name))
+                for name in names:
+                    if str(name).startswith("submitit") and name not in valid:
+                        raise InputError(f"the launcher {name} needs: pip install 'ccopt[slurm]'")
+                    if name not in (None, "null"):
+                        refuse_unknown(key, name, valid)
+
+    def _settings(self, config: DictConfig) -> Settings:
+        if any("${hydra:" in str(config._get_node(key)) for key in config if key != "hydra"):
+            HydraConfig.instance().set_config(config.copy())
+        values = {str(key): config[key] for key in config if key != "hydra"}
+        for key, value in values.items():
+            if OmegaConf.is_config(value):
+                values[key] = OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+        settings = checked(values)
+        settings["workdir"] = os.path.abspath(str(settings["workdir"] or "."))
+        return settings
+
+
+def _swept_values(override: Override) -> list[str]:
+    values = list(override.sweep_string_iterator()) if override.is_discrete_sweep() else []
+    if not values:
+        raise InputError(f"{override.input_line} must list at least one value, one by one")
+    return values

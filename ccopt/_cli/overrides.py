@@ -1,0 +1,69 @@
+"""Turns the `key=value` arguments that people type into the ones that Hydra needs."""
+
+import re
+from collections.abc import Sequence
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from ccopt._cli.settings import GROUPS, PLUGINS
+from ccopt._core.errors import InputError
+
+_KEY_AND_VALUE = re.compile(r"(\+{0,2})([\w./@-]+)=(.*)", re.DOTALL)
+_PATHS = {
+    "problem.source",
+    "decomposer.groups",
+    "x0",
+    "resume",
+    "workdir",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+}
+
+
+def tidy(arguments: Sequence[str], *, sweeping: bool) -> list[str]:
+    """The arguments with paths quoted, `+` signs made optional and implied choices spelt out.
+
+    >>> tidy(["problem.source=modèle.py:make", "+dim=20"], sweeping=False)
+    ['problem=custom', "++problem.source='modèle.py:make'", 'dim=20']
+    """
+    tidied = [_tidy_one(argument, sweeping) for argument in arguments]
+    keys = {override.key_or_group for override in parse(tidied)}
+    # A class or a file of the user's must not inherit the options of the default choice.
+    naming = {f"{group}._target_": group for group in PLUGINS} | {"problem.source": "problem"}
+    implied = [group for key, group in naming.items() if key in keys and group not in keys]
+    return [f"{group}=custom" for group in implied] + tidied
+
+
+def parse(arguments: Sequence[str]) -> list[Override]:
+    """The arguments as Hydra understands them."""
+    try:
+        return OverridesParser.create().parse_overrides(list(arguments))
+    except HydraException as error:
+        raise InputError(
+            f"cannot read the argument {getattr(error, 'override', '')!r}: write key=value with no "
+            "spaces around the sign, and quote unusual text as in \"key='a value'\""
+        ) from error
+
+
+def _tidy_one(argument: str, sweeping: bool) -> str:
+    match = _KEY_AND_VALUE.fullmatch(argument)
+    if match is None:
+        return argument
+    sign, key, value = match.groups()
+    if not key.startswith("hydra"):
+        # Plug-ins check their own options, whether or not a YAML file lists them.
+        sign = "++" if "." in key and key.split(".")[0] in GROUPS else ""
+    is_list = sweeping and not key.startswith("hydra")
+    if (key in _PATHS or not value.isascii()) and _needs_quotes(value, is_list):
+        parts = value.split(",") if is_list else [value]
+        value = ",".join(QuotedString(part, Quote.single).with_quotes() for part in parts)
+    return f"{sign}{key}={value}"
+
+
+def _needs_quotes(value: str, is_list: bool) -> bool:
+    try:
+        return parse([f"key={value}"])[0].is_sweep_override() and not is_list
+    except InputError:
+        return True

@@ -1,0 +1,80 @@
+"""Builds the problem that the settings name."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ccopt import Problem, problems
+from ccopt._cli.settings import Settings
+from ccopt._cli.source import imported
+from ccopt._core.checks import whole_number
+from ccopt._core.errors import InputError
+from ccopt._core.foreign import is_pymoo_problem
+from ccopt._core.registry import refuse_unknown
+
+_DEFAULT_DIM = 100
+
+
+@contextmanager
+def open_problem(settings: Settings) -> Iterator[Problem]:
+    """The problem. A user's modules stay importable, also in workers, until the block ends."""
+    options = dict(settings["problem"])
+    name = str(options.pop("name"))
+    dim = None if settings["dim"] is None else whole_number("dim", settings["dim"])
+    if name != "custom":
+        yield _of_size(_built_in(name, dim, options), dim)
+        return
+    source = options.pop("source", None)
+    with imported(source) as (found, make_portable):
+        problem = _custom(found, source, dim, options)
+        make_portable(problem)
+        yield _of_size(problem, dim)
+
+
+def _built_in(name: str, dim: int | None, options: Settings) -> Problem:
+    if name in ("budget", "cec2013"):
+        return _call(getattr(problems, name), name, dim, options)
+    return _call(
+        lambda dim, shuffle=None: problems.suite(name, dim, shuffle=shuffle), name, dim, options
+    )
+
+
+def _custom(found: Any, source: str, dim: int | None, options: Settings) -> Problem:
+    if callable(found) and not _is_problem(found):
+        found = _call(found, source, dim, options)
+    elif options:
+        raise InputError(f"{source} is not a function, so it takes no {', '.join(options)}")
+    if not _is_problem(found):
+        raise InputError(
+            f"{source} must be a ccopt.Problem or a pymoo problem, or a function that returns "
+            f"one; got {type(found).__name__}"
+        )
+    return found if isinstance(found, Problem) else Problem.from_pymoo(found)
+
+
+def _is_problem(found: object) -> bool:
+    return isinstance(found, Problem) or is_pymoo_problem(found)
+
+
+def _call(factory: Callable[..., Any], name: str, dim: int | None, options: Settings) -> Any:
+    signature = inspect.signature(factory)
+    parameters = signature.parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for option in options:
+            refuse_unknown("problem option", option, parameters)
+    if "dim" in parameters and (dim or parameters["dim"].default is inspect.Parameter.empty):
+        options = {"dim": dim or _DEFAULT_DIM} | options
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        raise InputError(
+            f"{name} is {error}. It should return a problem; pass its arguments as problem.NAME=..."
+        ) from None
+    return factory(**options)
+
+
+def _of_size(problem: Problem, dim: int | None) -> Problem:
+    if dim not in (None, problem.dim):
+        raise InputError(f"dim={dim}, but this problem has {problem.dim} variables; leave dim out")
+    return problem

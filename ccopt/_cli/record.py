@@ -1,0 +1,75 @@
+"""The content of a run's `result.json`: what `Result.to_dict` gives, and what a report needs."""
+
+from typing import Any, TypeAlias
+
+from ccopt import Decomposition, Problem, Result, __version__, quality
+from ccopt._cli.settings import Settings, essentials
+from ccopt._core.result import FORMAT_VERSION
+from ccopt._core.storage import json_number
+
+Record: TypeAlias = dict[str, Any]
+
+_LONG_ENTRIES = ("problem", "decomposition", "x", "history")
+
+
+def record_of(
+    outcome: Result | Decomposition,
+    problem: Problem,
+    settings: Settings,
+    n_evals: int,
+    seconds: float,
+) -> Record:
+    """Plain values that strict JSON can hold. Those of the search are None if there was none."""
+    optimum, true_groups = getattr(problem, "optimum", None), getattr(problem, "true_groups", None)
+    optimum = None if optimum is None else float(optimum)
+    gap = None
+    if isinstance(outcome, Result):
+        found, record = outcome.decomposition, outcome.to_dict()
+        if optimum is not None and outcome.feasible:
+            gap = (outcome.fun - optimum) / max(1.0, abs(optimum))
+    else:
+        found, record = outcome, _without_search(outcome, n_evals, settings["seed"])
+    record["decomposition"] |= quality.summary(found.groups, true_groups)
+    if true_groups is not None:
+        true_groups = [[int(variable) for variable in group] for group in true_groups]
+    record |= {
+        "gap": json_number(gap),
+        "seconds": round(seconds, 3),
+        "ccopt_version": __version__,
+        "config": _strict(essentials(settings)),
+        "problem": {
+            "dim": problem.dim,
+            "optimum": json_number(optimum),
+            "true_groups": true_groups,
+        },
+    }
+    return dict(sorted(record.items(), key=lambda entry: entry[0] in _LONG_ENTRIES))
+
+
+def history_csv(record: Record) -> str:
+    """The best point so far, one line for each entry of the history."""
+    lines = [f"{e['n_evals']},{float(e['fun'])},{float(e['violation'])}" for e in record["history"]]
+    return "\n".join(["n_evals,fun,violation", *lines, ""])
+
+
+def _without_search(found: Decomposition, n_evals: int, seed: int) -> Record:
+    return {
+        "format_version": FORMAT_VERSION,
+        **dict.fromkeys(("fun", "violation", "feasible", "x", "n_failed")),
+        "n_evals": n_evals,
+        "interrupted": found.interrupted,
+        "seed": seed,
+        "message": found.message,
+        "decomposition": found.to_dict(),
+        "history": [],
+    }
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return json_number(value)
+    return value if isinstance(value, int | None) else str(value)

@@ -1,0 +1,172 @@
+"""What the user sees: the progress bar, a run's summary, warnings and errors."""
+
+import os
+import re
+import sys
+import sysconfig
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from tqdm import tqdm
+
+from ccopt._cli.record import Record
+from ccopt._core import errors
+from ccopt._core.control import Progress
+from ccopt._core.engine import WorkerLost
+
+_INTERNALS = tuple(
+    str(folder) + os.sep for folder in (Path(__file__).parent, Path(errors.__file__).parent)
+)
+_STANDARD = sysconfig.get_path("stdlib")
+_STAGES = {"decompose": "decomposing", "optimize": "optimizing"}
+
+
+class ProgressBar:
+    """A callback that draws a bar if standard error is a terminal."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            self._bar = tqdm(
+                unit=" evals", unit_scale=True, leave=False, miniters=0, dynamic_ncols=True
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def __call__(self, progress: Progress) -> bool:
+        if (bar := self._bar) is not None:
+            bar.total = progress.max_evals
+            bar.set_description_str(_STAGES[progress.stage], refresh=False)
+            best = (
+                f"best {progress.fun:.6g}"
+                if progress.feasible
+                else f"violation {progress.violation:.3g}"
+            )
+            bar.set_postfix_str(best if progress.stage == "optimize" else "", refresh=False)
+            bar.update(progress.n_evals - bar.n)
+        return False
+
+
+def summary(record: Record, place: Path) -> str:
+    """The decomposition's quality and the final optimum."""
+    config, found = record["config"], record["decomposition"]
+    name = str(config["problem"].get("source", config["problem"]["name"]))
+    name += " (reconstructed suite)" if re.fullmatch(r"f\d+", name) else ""
+    rows = [
+        ("Problem", f"{name}, {record['problem']['dim']} variables, seed {record['seed']}"),
+        (
+            "Decomposition",
+            config["decomposer"]["name"] + ("" if found["complete"] else ", cut short"),
+        ),
+        ("  grps_diff", _number(found["grps_diff"], 6, "not measured: too few evaluations")),
+        ("  groups", f"{found['n_groups']:,}"),
+        ("  largest group", f"{found['largest_group']:,}"),
+        ("  evaluations", f"{found['n_evals']:,}"),
+    ]
+    if found["n_partitions"] is not None:
+        rows.append(("  partitions scored", f"{found['n_partitions']:,}"))
+    if "adjusted_rand_index" in found:
+        rows += [
+            ("  interacting pairs together", f"{found['pairs_together']:.2%}"),
+            ("  independent pairs apart", f"{found['pairs_apart']:.2%}"),
+            ("  adjusted Rand index", f"{found['adjusted_rand_index']:.4f}"),
+        ]
+    if config["stage"] == "optimize":
+        rows += _optimum_rows(record)
+    rows += [
+        ("Evaluations in all", f"{record['n_evals']:,} in {record['seconds']:.1f} s"),
+        ("Stopped", record["message"]),
+        ("Saved in", str(place)),
+    ]
+    return "\n".join(f"{label:<30}{text}" for label, text in rows if text)
+
+
+def one_line(record: Record) -> str:
+    """A run's outcome in a sweep's log."""
+    found = record["decomposition"]
+    if record["interrupted"]:
+        return "interrupted"
+    if record["config"]["stage"] == "decompose":
+        return f"grps_diff {_number(found['grps_diff'], 4, 'unknown')}, {found['n_groups']} groups"
+    state = "feasible" if record["feasible"] else f"violation {_number(record['violation'], 3)}"
+    return f"value {_number(record['fun'], 10)}, {state}"
+
+
+def describe_failure(error: BaseException) -> str:
+    """One message for bad input; for an exception of the user's, the traceback of their code."""
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        return "".join(traceback.format_exception(error)).rstrip()
+    if isinstance(error, errors.InputError):
+        return f"error: {error}"
+    if isinstance(error, errors.EvaluationError):
+        notes = "".join(f"\n  {note}" for note in getattr(error, "__notes__", ()))
+        cause = error.__cause__
+        shown = _users_traceback(cause) if cause and not isinstance(cause, WorkerLost) else ""
+        return f"{shown}\nerror: {error}{notes}".lstrip()
+    frames = traceback.extract_tb(error.__traceback__)
+    if isinstance(error, OSError) and not any(map(_is_users, frames)):  # such as a full disk
+        return f"error: {error}"
+    return _users_traceback(error)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show warnings as notices, without the line of ccopt's source that gave them."""
+
+    def show(
+        message: Warning | str, category: type, filename: str, lineno: int, *_: object
+    ) -> None:
+        where = f"{filename}, line {lineno}: " if category is RuntimeWarning else ""
+        tqdm.write(f"warning: {where}{message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def _optimum_rows(record: Record) -> list[tuple[str, str]]:
+    config, optimum = record["config"], record["problem"]["optimum"]
+    methods = [config[kind]["name"] for kind in ("optimizer", "constraints") if config[kind]]
+    gap = _number(record["gap"], 3, "none, since the point is infeasible")
+    return [
+        ("Optimum", " with ".join(methods)),
+        ("  value", _number(record["fun"], 12)),
+        ("  violation", _number(record["violation"], 6)),
+        ("  feasible", "yes" if record["feasible"] else "no"),
+        (
+            "  gap to the reference",
+            "" if optimum is None else f"{gap} (reference {_number(optimum, 12)})",
+        ),
+    ]
+
+
+def _number(value: float | str | None, digits: int, otherwise: str = "") -> str:
+    return otherwise if value is None else f"{float(value):.{digits}g}"
+
+
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    return not frame.filename.startswith((*_INTERNALS, "<frozen")) and not _in_standard_library(
+        frame
+    )
+
+
+def _in_standard_library(frame: traceback.FrameSummary) -> bool:
+    return frame.filename.startswith(_STANDARD) and "site-packages" not in frame.filename
+
+
+def _users_traceback(error: BaseException) -> str:
+    """The traceback from the first frame that is not ours. A fault of ours is shown whole."""
+    report = traceback.TracebackException.from_exception(error)
+    first = next((i for i, frame in enumerate(report.stack) if _is_users(frame)), None)
+    if first is not None or isinstance(error, SyntaxError):
+        del report.stack[:first]
+    return "".join(report.format()).rstrip()

@@ -1,0 +1,72 @@
+"""One run from the command line, new or resumed."""
+
+import os
+import secrets
+import shlex
+import sys
+from pathlib import Path
+
+from ccopt._cli import exit_codes, folder
+from ccopt._cli.run import execute
+from ccopt._cli.screen import ProgressBar, summary
+from ccopt._cli.settings import NEUTRAL_KEYS, Settings, checked
+from ccopt._cli.yaml_files import read_yaml
+from ccopt._core.errors import InputError
+
+# How long a run may last, and what a failing point does to it, may also change on resuming.
+_CHANGEABLE = (*NEUTRAL_KEYS, "time_limit", "on_error", "timeout")
+
+
+def start_run(settings: Settings, wanted: Path, chosen: bool) -> int:
+    """Run in a folder that no other run has used."""
+    if settings["resume"] is not None:
+        raise InputError("give resume=FOLDER on the command line, not in a file")
+    if settings["seed"] is None:
+        settings["seed"] = secrets.randbelow(2**31)
+    place = folder.claim_new(wanted, chosen=chosen, settings=settings)
+    try:
+        with folder.locked(place, wait=False):
+            return _run(settings, place)
+    except InputError:
+        folder.give_up(place)
+        raise
+
+
+def resume_run(typed: Settings) -> int:
+    """Go on with the run in the folder `typed["resume"]`."""
+    place = Path(str(typed["resume"])).expanduser()
+    if (place / "multirun.yaml").is_file():
+        raise InputError(f"{place} holds a sweep; repeat its command with hydra.sweep.dir={place}")
+    if not (place / folder.CONFIG).is_file():
+        raise InputError(f"{place} is not the folder of a run: it has no {folder.CONFIG}")
+    if fixed := [key for key in typed if key not in _CHANGEABLE]:
+        raise InputError(
+            f"a resumed run keeps its settings, so {', '.join(fixed)} cannot be given; these can: "
+            f"{', '.join(_CHANGEABLE)}. To start from its best point: x0={place / folder.RESULT}"
+        )
+    with folder.locked(place, wait=False):
+        more_time = "time_limit" in typed and (place / folder.CHECKPOINT).exists()
+        if (record := folder.finished_record(place)) and not more_time:
+            print(f"This run has already finished.\n{summary(record, place)}")
+            return exit_codes.FINISHED
+        stored = read_yaml(place / folder.CONFIG)
+        try:
+            settings = checked(stored | typed | {"resume": None})
+        except InputError as error:
+            raise InputError(f"cannot resume from {place / folder.CONFIG}: {error}") from None
+        settings["workdir"] = os.path.abspath(str(settings["workdir"] or "."))
+        return _run(settings, place, changed=settings != stored)
+
+
+def _run(settings: Settings, place: Path, *, changed: bool = False) -> int:
+    try:
+        with ProgressBar() as bar:
+            record = execute(settings, place.absolute(), bar)
+        if changed:
+            folder.write_settings(place, settings)
+        print(summary(record, place))
+        return exit_codes.INTERRUPTED if record["interrupted"] else exit_codes.FINISHED
+    finally:
+        if (place / folder.CHECKPOINT).exists() and not folder.finished_record(place):
+            command = f"python -m ccopt {shlex.quote(f'resume={place}')}"
+            print(f"To go on from the last checkpoint: {command}", file=sys.stderr)

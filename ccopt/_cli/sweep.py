@@ -1,0 +1,94 @@
+"""A sweep: gives each run its folder, launches those that have not finished, and sums up."""
+
+import shlex
+import sys
+from collections import Counter
+from pathlib import Path
+
+from joblib import cpu_count
+from omegaconf import OmegaConf
+
+from ccopt._cli import exit_codes, folder
+from ccopt._cli.compose import Composer
+from ccopt._cli.launch import launch
+from ccopt._cli.run import check_plugins
+from ccopt._cli.settings import Settings, checked, fingerprint, folder_name
+from ccopt._cli.yaml_files import read_yaml
+from ccopt._core.errors import InputError
+from ccopt._core.files import write_atomically
+
+_MOST_REASONS = 10
+
+
+def run_sweep(composer: Composer) -> int:
+    """Run every combination of the listed values, and return the exit code."""
+    runs = {fingerprint(settings): (settings, name) for settings, name in composer.sweep_runs()}
+    _refuse_if_hopeless([settings for settings, _ in runs.values()])
+    with composer.explaining_errors():
+        shown = Path(composer.master.hydra.sweep.dir)
+    root = shown.absolute()
+    folder.make_folder(root)
+    write_atomically(root / "multirun.yaml", OmegaConf.to_yaml(composer.master))
+    pending = {}
+    for settings, name in runs.values():
+        place = _place(root, settings, name)
+        if not folder.finished_record(place):
+            folder.make_folder(place)
+            folder.write_settings(place, settings)
+            (place / folder.ERROR).unlink(missing_ok=True)
+            pending[place] = settings
+    skipped = len(runs) - len(pending)
+    print(f"{len(runs)} runs in {shown}: {len(pending)} to do, {skipped} skipped as finished")
+    sys.stdout.flush()
+    stopped = False
+    if pending:
+        n_jobs = max(map(_cores_wanted, pending.values()))
+        stopped = launch(composer.master, root, list(pending), n_jobs)
+    return _sum_up(shown, len(runs), list(pending), stopped)
+
+
+def _refuse_if_hopeless(runs: list[Settings]) -> None:
+    """A misspelt option would fail every run, so say so once and make no folder."""
+    errors = []
+    for settings in runs:
+        try:
+            return check_plugins(settings)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _place(root: Path, settings: Settings, name: str | None) -> Path:
+    if name is None:
+        return root / folder_name(settings)
+    try:
+        there = fingerprint(checked(read_yaml(root / name / folder.CONFIG)))
+    except InputError:
+        there = None
+    is_ours = there == fingerprint(settings) or not (root / name).exists()
+    return root / (name if is_ours else f"{name}-{fingerprint(settings)}")
+
+
+def _cores_wanted(settings: Settings) -> int:
+    n_jobs = settings["n_jobs"]
+    if not isinstance(n_jobs, int) or settings["scheduler"]:
+        return 1
+    return max(1, n_jobs if n_jobs > 0 else cpu_count() + 1 + n_jobs)
+
+
+def _sum_up(shown: Path, total: int, launched: list[Path], stopped: bool) -> int:
+    unfinished = [place for place in launched if not folder.finished_record(place)]
+    failures = {place: reason for place in unfinished if (reason := folder.failure(place))}
+    left = len(unfinished) - len(failures)
+    print(f"{total - len(unfinished)} finished, {len(failures)} failed, {left} left to do")
+    examples = {reason: place for place, reason in failures.items()}
+    for reason, count in Counter(failures.values()).most_common(_MOST_REASONS):
+        file = shown / examples[reason].relative_to(shown.absolute()) / folder.ERROR
+        print(f"{count} failed with: {reason} (see {file})", file=sys.stderr)
+    if unfinished:
+        print(f"To go on, repeat the command with {shlex.quote(f'hydra.sweep.dir={shown}')}")
+    if len(unfinished) < total:
+        print(f"For tables and figures: python -m ccopt.report {shlex.quote(str(shown))}")
+    if not unfinished:
+        return exit_codes.FINISHED
+    return exit_codes.INTERRUPTED if stopped else exit_codes.FAILED

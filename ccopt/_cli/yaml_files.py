@@ -1,0 +1,127 @@
+"""Reads users' YAML files, however their editor saved them, and offers them to Hydra."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.core.config_store import ConfigStore
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ccopt._cli.settings import GROUPS, KEYS
+from ccopt._core.errors import InputError
+from ccopt._core.files import read_text
+
+FROM_FILE = "from_file"
+_MAX_CHARACTERS = 20_000_000
+_TITLE = re.compile(r"\A(\s*)(?=\w[^:\n]*\n)")
+_BLANK_ROW = re.compile(r"^[ \t]+$|^[,;]+$", re.MULTILINE)
+_INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
+_TAB_AFTER_COLON = re.compile(r"^( *[\w./@+ -]+:| *-)[ \t]+", re.MULTILINE)
+_TABS_AT_THE_END = re.compile(r"\t[ \t]*(?=#|$)", re.MULTILINE)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file, with its interpolations unresolved."""
+    content: Any = OmegaConf.to_container(_parse(read_text(path), path))
+    return content
+
+
+class UserFolder(FileConfigSource):
+    """Hydra's source for a folder of YAML files, with a reader that is not limited to UTF-8."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "user"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = Path(self.path, self._normalize_file_name(config_path))
+        text = read_text(path)
+        return ConfigResult(
+            config=_parse(text, path),
+            path=self.full_path(),
+            provider=self.provider,
+            header=self._get_header_dict(text[:512]),
+        )
+
+
+def find_primary(name: str, folders: Sequence[Path]) -> Path:
+    """The file that `--config-name` means."""
+    places = [*folders, Path()]
+    for folder in places:
+        for path in (folder / f"{name}.yaml", folder / f"{name}.yml", folder / name):
+            if path.is_file():
+                return path
+    raise InputError(f"no configuration file {name!r} in {' or '.join(map(str, places))}")
+
+
+def store_primary(path: Path) -> str:
+    """Lay the user's file over our defaults, and return the name that Hydra knows it by.
+
+    What the file says of a group becomes a choice of that group, so that `decomposer=dviic` on
+    the command line replaces the file's decomposer whole, options included.
+    """
+    content = read_yaml(path)
+    listed = content.pop("defaults", None) or []
+    if not isinstance(listed, list):
+        raise InputError(f"{path}: `defaults` must be a list")
+    choices, others = {}, []
+    for entry in listed:
+        if isinstance(entry, dict):
+            choices |= {str(key).removeprefix("override "): value for key, value in entry.items()}
+        elif entry not in ("config", "_self_"):
+            others.append(entry)
+    for group in (*GROUPS, "experiment"):
+        if group in content:
+            choices[group] = _store_choice(path, group, content.pop(group), choices.get(group))
+    overriding = [{f"override {group}": choice} for group, choice in choices.items()]
+    node = {"defaults": ["config", *others, "_self_", *overriding], **content}
+    ConfigStore.instance().store(name=FROM_FILE, node=node)
+    return FROM_FILE
+
+
+def _store_choice(path: Path, group: str, value: Any, listed: str | None) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    if not isinstance(value, dict):
+        raise InputError(f"{path}: {group} must be a name, or a mapping of `name` and options")
+    options = dict(value)
+    name = options.pop("name", listed)
+    if "_target_" in options or (name is None and "source" in options):
+        name = "custom"
+    if name is None:
+        raise InputError(f"{path}: the {group} needs a `name` beside its options")
+    node = {"defaults": [{f"/{group}": name}, "_self_"], group: options}
+    ConfigStore.instance().store(group=group, name=FROM_FILE, node=node, package="_global_")
+    return FROM_FILE
+
+
+def _parse(text: str, path: Path) -> DictConfig:
+    if len(text) > _MAX_CHARACTERS:
+        raise InputError(f"{path} has over {_MAX_CHARACTERS:,} characters; put x0 in its own file")
+    try:
+        config = OmegaConf.create(_repaired(text))
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, OmegaConfBaseException, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
+    except AssertionError:  # OmegaConf's answer to a file that holds one number
+        config = None
+    if not isinstance(config, DictConfig):
+        raise InputError(f"{path} must hold `key: value` lines")
+    return config
+
+
+def _repaired(text: str) -> str:
+    """Mend what YAML forbids but has one meaning: tabs and a title. Line numbers stay."""
+    text = _BLANK_ROW.sub("", text)
+    text = _INDENT.sub(lambda indent: indent[0].expandtabs(4), text)
+    text = _TABS_AT_THE_END.sub(" ", _TAB_AFTER_COLON.sub(r"\1 ", text))
+    first_line = text.lstrip().partition("\n")[0]
+    is_title = ":" in text and "=" not in first_line and first_line.split(" ")[0] not in KEYS
+    return _TITLE.sub(r"\1# ", text) if is_title else text

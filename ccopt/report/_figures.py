@@ -1,0 +1,228 @@
+"""The report's figures: convergence, quality and cost against size, and groups."""
+
+import io
+import itertools
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ccopt._core.arrays import Floats
+from ccopt.report._axes import STYLE, count_axis, value_axis
+from ccopt.report._groups import draw_groups, legend_handles
+from ccopt.report._runs import Run
+from ccopt.report._statistics import median_run
+from ccopt.report._study import Case, Study
+from ccopt.report._tables import figure_values
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "os^Dv<>p"
+_ROWS_PER_FIGURE = 6
+_AGAINST_SIZE = {
+    "adjusted_rand_index": "adjusted Rand index",
+    "largest_group": "largest group",
+    "decomposition_evals": "evaluations to decompose",
+    "gap": "gap to the optimum",
+    "grps_diff": "grps_diff",
+}
+
+Panel = tuple[str, Callable[[Axes], None]]  # a title, and what draws under it
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A drawn figure."""
+
+    name: str
+    title: str
+    note: str
+    png: bytes
+    pdf: bytes
+
+
+def pictures_of(study: Study) -> list[Picture]:
+    """All figures of a study."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        return [*_convergence(study), *_against_size(study), *_groups(study)]
+
+
+def _convergence(study: Study) -> Iterator[Picture]:
+    if study.stage != "optimize":
+        return
+    kinds = {"convergence": "A curve starts where half of the runs are feasible."}
+    if any(run.figures["violation"] != 0 for run in study.runs):
+        kinds["violation"] = "Some runs ended infeasible; this shows how far off they were."
+    for kind, remark in kinds.items():
+        panels: list[Panel] = [
+            (_case_title(case), partial(_draw_curves, study, case, kind == "violation"))
+            for case in study.cases
+        ]
+        note = f"The best point so far: median over the seeds, with a quartile band. {remark}"
+        yield from _sheets(study, kind, kind.capitalize(), note, panels, 3, _method_keys(study))
+
+
+def _draw_curves(study: Study, case: Case, violation: bool, axes: Axes) -> None:
+    cells = {m: study.cells[case, m] for m in study.methods if (case, m) in study.cells}
+    runs = [run for cell in cells.values() for run in cell]
+    last = max(np.nan_to_num(run.figures["n_evals"], posinf=1) for run in runs)
+    grid = np.linspace(0, max(last, 1), 201)
+    curves = {m: np.array([_curve(r, grid, violation) for r in cell]) for m, cell in cells.items()}
+    _draw_bands(axes, study, {m: (grid, _quartiles(rows)) for m, rows in curves.items()})
+    label = "value" if math.isnan(runs[0].optimum) else "gap to the optimum"
+    axes.set(xlabel="evaluations", ylabel="violation" if violation else label, xlim=(0, grid[-1]))
+    count_axis(axes.xaxis)
+
+
+def _curve(run: Run, grid: Floats, violation: bool) -> Floats:
+    """The run's best at each count of evaluations; infinite until there is one to show."""
+    n_evals, fun, violations = run.history.T
+    if not math.isnan(run.optimum):
+        fun = (fun - run.optimum) / max(1.0, abs(run.optimum))
+    values = violations if violation else np.where(violations == 0, fun, np.inf)
+    return np.append(np.inf, values)[np.searchsorted(n_evals, grid, side="right")]
+
+
+def _against_size(study: Study) -> Iterator[Picture]:
+    runs = study.runs
+    keys = [key for key in _AGAINST_SIZE if any(figure_values([run], key) for run in runs)][:4]
+    panels: list[Panel] = [
+        (problem, partial(_draw_against_size, study, problem, key))
+        for problem in dict.fromkeys(problem for problem, _ in study.cases)
+        for key in keys
+    ]
+    title = "Quality and cost against dimension"
+    note = "Median over the seeds, with a quartile band."
+    yield from _sheets(study, "dimension", title, note, panels, len(keys), _method_keys(study))
+
+
+def _draw_against_size(study: Study, problem: str, key: str, axes: Axes) -> None:
+    all_dims = [dim for name, dim in study.cases if name == problem]
+    bands = {}
+    for method in study.methods:
+        cells = {dim: study.cells.get(((problem, dim), method)) for dim in all_dims}
+        values = {dim: figure_values(cell, key) for dim, cell in cells.items() if cell}
+        if dims := [dim for dim in values if values[dim]]:
+            quartiles = np.array([_quartiles(np.array(values[dim])) for dim in dims]).T
+            bands[method] = np.array(dims, float), quartiles
+    _draw_bands(axes, study, bands, markers=True)
+    if key == "adjusted_rand_index":
+        axes.set(yscale="linear", ylim=(-0.1, 1.1))
+    axes.set(xlabel="variables", ylabel=_AGAINST_SIZE[key], xscale="log")
+    axes.set_xlim(min(all_dims) / 1.25, max(all_dims) * 1.25)
+    ticks = all_dims[:: math.ceil(len(all_dims) / 4)]
+    axes.set_xticks(ticks, [str(dim) for dim in ticks])
+    axes.minorticks_off()
+
+
+def _groups(study: Study) -> Iterator[Picture]:
+    panels: list[Panel] = []
+    for (case, method), cell in study.cells.items():
+        run = median_run(cell, study)
+        draw = partial(draw_groups, found=run.found, truth=run.truth)
+        panels.append((f"{_case_title(case)}\n{method}", draw))
+    known = any(run.truth is not None for run in study.runs)
+    title = "Found groups against true ones" if known else "Found groups"
+    note = "Every pair of variables in the median run, with the variables sorted by group."
+    keys = legend_handles(known)
+    yield from _sheets(study, "groups", title, note, panels, 6, keys, square=True)
+
+
+def _quartiles(values: Floats) -> Floats:
+    """Along the first axis. A quartile that touches an infinite value is infinite."""
+    ordered = np.sort(np.where(np.isnan(values), np.inf, values), axis=0)
+    places = np.array([0.25, 0.5, 0.75]) * (len(values) - 1)
+    low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    share = (places % 1).reshape(-1, *[1] * (values.ndim - 1))
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(np.isfinite(low) & np.isfinite(high), low + share * (high - low), np.inf)
+
+
+def _draw_bands(
+    axes: Axes, study: Study, bands: dict[str, tuple[Floats, Floats]], markers: bool = False
+) -> None:
+    shown = [quartiles[:, np.isfinite(quartiles[1])].ravel() for _, quartiles in bands.values()]
+    bottom, top = value_axis(axes, np.concatenate([[], *shown]))
+    for method, (x, quartiles) in bands.items():
+        style = _style(study, method) | ({} if markers else {"marker": None})
+        low, median, high = np.where(np.isfinite(quartiles[1]), quartiles.clip(bottom, top), np.nan)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+        axes.plot(x, median, clip_on=False, **style)
+
+
+def _style(study: Study, method: str) -> dict[str, Any]:
+    turn, i = divmod(study.methods.index(method), len(_COLOURS))
+    line = {"color": _COLOURS[i], "linestyle": _DASHES[turn % len(_DASHES)]}
+    return line | {"marker": _MARKERS[i], "markerfacecolor": "none", "markersize": 5}
+
+
+def _method_keys(study: Study) -> list[Line2D]:
+    return [Line2D([], [], label=method, **_style(study, method)) for method in study.methods]
+
+
+def _case_title(case: Case) -> str:
+    return f"{case[0]}, D = {case[1]}"
+
+
+def _sheets(
+    study: Study,
+    name: str,
+    title: str,
+    note: str,
+    panels: Sequence[Panel],
+    n_columns: int,
+    keys: Sequence[Any],
+    square: bool = False,
+) -> Iterator[Picture]:
+    """The panels in a grid, over as many figures as they need."""
+    starts = range(0, len(panels), n_columns * _ROWS_PER_FIGURE)
+    for part, start in enumerate(starts, 1):
+        shown = panels[start : start + n_columns * _ROWS_PER_FIGURE]
+        figure = _sheet(shown, n_columns, keys, square)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=130)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        many = len(starts) > 1
+        yield Picture(
+            f"{study.measure}_{name}" + (f"_{part}" if many else ""),
+            title + (f" ({part} of {len(starts)})" if many else ""),
+            note,
+            png.getvalue(),
+            pdf.getvalue(),
+        )
+
+
+def _sheet(panels: Sequence[Panel], n_columns: int, keys: Sequence[Any], square: bool) -> Figure:
+    """Laid out in inches by hand: an automatic layout would draw everything twice."""
+    width = 11.0
+    slot = width / max(n_columns, 3)
+    left, right, above, below = (0.15, 0.15, 0.55, 0.05) if square else (0.8, 0.2, 0.35, 0.5)
+    row_height = above + below + (slot - left - right if square else 0.62 * slot - 0.2)
+    labels = [key.get_label() for key in keys]
+    width = max(slot * min(n_columns, len(panels)), 6.5 if square else slot)
+    key_columns = max(1, min(len(keys), int(width / (0.6 + 0.065 * max(map(len, labels))))))
+    key_height = 0.15 + 0.19 * math.ceil(len(keys) / key_columns)
+    height = key_height + row_height * math.ceil(len(panels) / n_columns)
+    figure = Figure(figsize=(width, height))
+    places = itertools.product(range(_ROWS_PER_FIGURE), range(n_columns))
+    for (title, draw), (row, column) in zip(panels, places, strict=False):
+        x, y = column * slot + left, height - key_height - (row + 1) * row_height + below
+        size = (slot - left - right) / width, (row_height - above - below) / height
+        axes = figure.add_axes((x / width, y / height, *size))
+        lines = [part for line in title.split("\n") for part in textwrap.wrap(line, int(15 * slot))]
+        axes.set_title("\n".join(lines), y=1.0, fontsize=7.5 if square else 9, parse_math=False)
+        draw(axes)
+    legend = figure.legend(keys, labels, loc="upper center", ncols=key_columns, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure

@@ -1,0 +1,195 @@
+"""Finds what varied among the runs, and sorts them into cases (rows) and methods (columns)."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ccopt._cli.settings import GROUPS, PLUGINS, STAGES
+from ccopt._core.errors import InputError
+from ccopt._core.registry import refuse_unknown
+from ccopt.report._runs import Run
+
+# These say what was solved and within which limits. Every other key says how.
+_CASE_KEYS = ("problem", "max_evals", "x0", "target", "time_limit")
+_LONGEST_VALUE = 48
+_COUNTS = (
+    "n_evals",
+    "n_failed",
+    "n_groups",
+    "largest_group",
+    "n_partitions",
+    "decomposition_evals",
+)
+
+Case = tuple[str, int]  # the problem's label and its number of variables
+
+
+@dataclass(frozen=True)
+class Study:
+    """The runs of one stage. Those in one cell differ in their seed and in nothing else."""
+
+    stage: str
+    cases: list[Case]
+    methods: list[str]
+    cells: dict[tuple[Case, str], list[Run]]
+    varied: list[str]
+
+    @property
+    def measure(self) -> str:
+        """The figure by which the methods are compared."""
+        return "grps_diff" if self.stage == "decompose" else "fun"
+
+    @property
+    def runs(self) -> list[Run]:
+        """All runs."""
+        return [run for cell in self.cells.values() for run in cell]
+
+    def methods_named(self, name: str) -> list[str]:
+        """The method with this label, or else those whose label holds all its words."""
+        if name in self.methods:
+            return [name]
+        words = set(re.split(r"[\s+,]+", name))
+        return [method for method in self.methods if words <= self._words(method)]
+
+    def _words(self, method: str) -> set[str]:
+        run = next(cell[0] for (_, label), cell in self.cells.items() if label == method)
+        return set(method.split()) | {f"{key}={value}" for key, value in run.settings.items()}
+
+
+def studies_of(runs: Sequence[Run]) -> list[Study]:
+    """One study for each stage that has runs."""
+    by_stage = {stage: [run for run in runs if run.settings["stage"] == stage] for stage in STAGES}
+    return [_study(stage, among) for stage, among in by_stage.items() if among]
+
+
+def baselines_of(studies: Sequence[Study], name: str | None) -> list[str]:
+    """For each study, the method that `name` means, or its first if it has no such method."""
+    matches = [study.methods_named(name) if name else [] for study in studies]
+    if name and not any(matches):
+        refuse_unknown("baseline", name, [method for study in studies for method in study.methods])
+    for found in matches:
+        if len(found) > 1:
+            raise InputError(f"the baseline {name!r} could be any of: {'; '.join(found)}")
+    return [(found or study.methods)[0] for study, found in zip(studies, matches, strict=True)]
+
+
+def frame_of(studies: Sequence[Study]) -> pd.DataFrame:
+    """One row for each run: its labels, its settings and its figures."""
+    labelled = [
+        (case, method, run)
+        for study in studies
+        for (case, method), cell in study.cells.items()
+        for run in cell
+    ]
+    labels = [(run.name, case[0], method) for case, method, run in labelled]
+    runs = [run for _, _, run in labelled]
+    settings = pd.DataFrame([run.settings for run in runs]).dropna(axis="columns", how="all")
+    figures = pd.DataFrame([run.figures for run in runs])
+    feasible = (figures["violation"] == 0).astype("boolean").mask(figures["violation"].isna())
+    figures.insert(2, "feasible", feasible if feasible.hasnans else feasible.astype(bool))
+    for key in _COUNTS:
+        if (figures[key] % 1 == 0).all():
+            figures[key] = figures[key].astype(int)
+    figures["message"] = [run.message for run in runs]
+    parts = [pd.DataFrame(labels, columns=["run", "case", "method"]), settings, figures]
+    return pd.concat(parts, axis="columns")
+
+
+def _study(stage: str, runs: list[Run]) -> Study:
+    keys = list(dict.fromkeys(key for run in runs for key in sorted(run.settings, key=_key_order)))
+    keys = [key for key in keys if key != "dim" and not _follows_the_seed(key, runs)]
+    case_keys = [key for key in keys if key.partition(".")[0] in _CASE_KEYS]
+    method_keys = [key for key in keys if key not in case_keys]
+    varied = [key for key in keys if _varies(key, runs)]
+    named = [kind for kind in PLUGINS if kind in varied] or ["decomposer", "optimizer"]
+    named += [key.partition(".")[0] for key in varied if key.partition(".")[0] in PLUGINS]
+    problems = _labels(runs, case_keys, lambda run: _problem_label(run, case_keys, varied))
+    methods = _labels(runs, method_keys, lambda run: _label(run, method_keys, [*named, *varied]))
+    cells = defaultdict(list)
+    for run, problem, method in zip(runs, problems, methods, strict=True):
+        cells[(problem, run.settings["dim"]), method].append(run)
+    order = sorted(cells, key=lambda cell: (cell[0][1], _natural(cell[0][0]), _natural(cell[1])))
+    return Study(
+        stage,
+        cases=list(dict.fromkeys(case for case, _ in order)),
+        methods=sorted(set(methods), key=_natural),
+        cells={
+            cell: sorted(cells[cell], key=lambda run: _natural(str(run.settings["seed"])))
+            for cell in order
+        },
+        varied=varied + [key for key in ("dim", "seed") if _varies(key, runs)],
+    )
+
+
+def _key_order(key: str) -> tuple[int, str]:
+    group = key.partition(".")[0]
+    return (GROUPS.index(group) if group in GROUPS else len(GROUPS)), key
+
+
+def _follows_the_seed(key: str, runs: list[Run]) -> bool:
+    """True of the seed itself, and of an option set as in `problem.shuffle=${seed}`."""
+    having = [run for run in runs if run.settings.get(key) is not None]
+    equal = all(run.settings[key] == run.settings["seed"] for run in having)
+    return key == "seed" or (equal and len(having) == len(runs) and _varies(key, runs))
+
+
+def _varies(key: str, runs: list[Run]) -> bool:
+    """Whether `key` has two values; for an option, among the runs of one plug-in or problem."""
+    owner = key.partition(".")[0] if "." in key else None
+    values = defaultdict(set)
+    for run in runs:
+        values[owner and run.settings.get(owner)].add(run.settings.get(key))
+    return any(len(seen) > 1 for seen in values.values())
+
+
+def _labels(runs: list[Run], keys: list[str], label_of: Callable[[Run], str]) -> list[str]:
+    """Each run's label. Runs that differ in any of the `keys` never share one."""
+    identities = [tuple(run.settings.get(key) for key in keys) for run in runs]
+    labels: dict[tuple[Any, ...], str] = {}
+    for identity, run in zip(identities, runs, strict=True):
+        if identity not in labels:
+            label = label_of(run)
+            while label in labels.values():
+                label += "'"
+            labels[identity] = label
+    return [labels[identity] for identity in identities]
+
+
+def _problem_label(run: Run, keys: list[str], varied: list[str]) -> str:
+    name, settings = str(run.settings["problem"]), run.settings
+    if name == "custom":
+        name = _short(settings.get("problem.source"))
+    elif name == "cec2013":
+        name = f"cec2013 f{settings.get('problem.number')}"
+    shown = set(varied) - {"problem", "problem.source", "problem.number" * name.startswith("cec")}
+    return f"{name} {_label(run, keys, shown)}".strip()
+
+
+def _label(run: Run, keys: list[str], shown: Iterable[str]) -> str:
+    """Such as `gga pop_size=50 + de repair=False`."""
+    label, shown = "", set(shown)
+    for key in sorted(keys, key=_key_order):
+        value = run.settings.get(key)
+        if key in shown and value is not None:
+            label += (
+                f" + {value}" if key in PLUGINS else f" {key.split('.', 1)[-1]}={_short(value)}"
+            )
+    return label.removeprefix(" + ").strip()
+
+
+def _short(value: Any) -> str:
+    text = str(value)
+    if len(text) <= _LONGEST_VALUE:
+        return text
+    return f"{hashlib.sha256(ascii(text).encode()).hexdigest()[:4]}...{text[7 - _LONGEST_VALUE :]}"
+
+
+def _natural(text: str) -> list[Any]:
+    """A key that puts f2 before f10."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", text)
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)]

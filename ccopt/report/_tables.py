@@ -1,0 +1,223 @@
+"""Lays a comparison out as tables of plain text, ready for any output format."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ccopt.report._runs import Run
+from ccopt.report._statistics import BETTER, TIE, TOO_FEW, WORSE, Comparison
+from ccopt.report._study import Case, Study
+
+_METHODS_PER_TABLE = 3
+_SIGNS = {BETTER: "+", TIE: "=", WORSE: "-", TOO_FEW: "n/a"}
+_MEASURES = {"fun": "Final value", "grps_diff": "grps_diff"}
+_QUALITY = {
+    "gap": "Gap",
+    "grps_diff": "grps_diff",
+    "n_groups": "Groups",
+    "largest_group": "Largest",
+    "pairs_together": "Together",
+    "pairs_apart": "Apart",
+    "adjusted_rand_index": "ARI",
+    "decomposition_evals": "Evaluations",
+}
+
+
+class Strong(str):
+    """A cell in bold."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text in rows and columns.
+
+    Attributes:
+        name: The stem of its file.
+        n_labels: How many columns, from the left, hold labels in place of numbers.
+        spans: Headings above the columns, each with the number of columns that it covers.
+        footer: A last row, with one cell for each span.
+    """
+
+    name: str
+    title: str
+    note: str
+    columns: list[str]
+    rows: list[list[str]]
+    n_labels: int = 1
+    spans: list[tuple[str, int]] = field(default_factory=list)
+    footer: list[str] = field(default_factory=list)
+
+
+def result_tables(comparison: Comparison) -> Iterator[Table]:
+    """Best, median and standard deviation with marks: as in the paper, a table for each size."""
+    study = comparison.study
+    methods = sorted(study.methods, key=lambda method: method != comparison.baseline)
+    blocks = range(0, len(methods), _METHODS_PER_TABLE)
+    for dim, cases in _by_size(study):
+        for part, start in enumerate(blocks, 1):
+            name = study.measure + (f"_{dim}" if dim else "")
+            title = _MEASURES[study.measure] + (f", {dim} variables" if dim else "")
+            if len(blocks) > 1:
+                name, title = f"{name}_part{part}", f"{title} (part {part} of {len(blocks)})"
+            shown = methods[start : start + _METHODS_PER_TABLE]
+            yield _result_table(comparison, name, title, cases, shown, with_dim=not dim)
+
+
+def rank_table(comparison: Comparison) -> Table:
+    """Wins, ties and losses over all cases, and the Friedman ranks."""
+    study, friedman = comparison.study, comparison.friedman
+    note = f"Cases won, tied and lost against {comparison.baseline}."
+    columns = ["Method", "Wins", "Ties", "Losses"]
+    rows = []
+    for method in study.methods:
+        score = comparison.score(method, study.cases)
+        rows.append([method, *(str(count) if any(score) else "" for count in score)])
+    if friedman:
+        columns.append("Friedman rank")
+        for row in rows:
+            row.append(f"{friedman.ranks[row[0]]:.2f}")
+        note += f" Mean rank of the median run over {friedman.n_cases} cases; 1 is best."
+        if friedman.p_value is not None:
+            note += f" Friedman test: p = {friedman.p_value:.3g}."
+    title = f"Overall comparison by {_MEASURES[study.measure].lower()}"
+    return Table(f"{study.measure}_ranks", title, note, columns, rows)
+
+
+def quality_table(study: Study) -> Table:
+    """The medians of the decomposition's figures, beside the gap that the search then reached."""
+    runs = study.runs
+    keys = [key for key in _QUALITY if any(not math.isnan(run.figures[key]) for run in runs)]
+    rows = [
+        [problem, str(dim), method, *(_median_text(cell, key) for key in keys)]
+        for ((problem, dim), method), cell in study.cells.items()
+    ]
+    note = "Medians over the seeds. Evaluations are those spent on decomposing."
+    if "adjusted_rand_index" in keys:
+        note += (
+            " Together: interacting pairs kept together. Apart: independent pairs kept apart."
+            " ARI: adjusted Rand index against the true groups."
+        )
+    if "gap" in keys:
+        note += " Gap: (final value - optimum) / max(1, |optimum|)."
+    columns = ["Problem", "D", "Method", *(_QUALITY[key] for key in keys)]
+    return Table(f"{study.measure}_quality", "Decomposition quality", note, columns, rows, 3)
+
+
+def summary_rows(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    """The result tables in full precision, one row for each case and method."""
+    study = comparison.study
+    for (case, method), summary in comparison.summaries.items():
+        test = comparison.tests.get((case, method))
+        labels = {"measure": study.measure, "case": case[0], "dim": case[1], "method": method}
+        numbers = asdict(summary) | ({"feasible_share": None} if study.stage == "decompose" else {})
+        outcome = {"p_value": test and test.p_value, "mark": test and test.mark}
+        yield labels | numbers | {"baseline": comparison.baseline} | outcome
+
+
+def rank_rows(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    """The rank table in full precision."""
+    study, friedman = comparison.study, comparison.friedman
+    for method in study.methods:
+        score = comparison.score(method, study.cases)
+        yield {
+            "measure": study.measure,
+            "method": method,
+            "baseline": comparison.baseline,
+            **dict(zip(("wins", "ties", "losses"), score, strict=True)),
+            "friedman_rank": friedman and friedman.ranks[method],
+            "friedman_p_value": friedman and friedman.p_value,
+        }
+
+
+def _by_size(study: Study) -> list[tuple[int | None, list[Case]]]:
+    dims = sorted({dim for _, dim in study.cases})
+    if len(dims) > 1 and len(study.cases) < 3 * len(dims):
+        return [(None, study.cases)]
+    return [(dim, [case for case in study.cases if case[1] == dim]) for dim in dims]
+
+
+def _result_table(
+    comparison: Comparison,
+    name: str,
+    title: str,
+    cases: list[Case],
+    methods: list[str],
+    with_dim: bool,
+) -> Table:
+    columns = ["Problem", "D"][: 1 + with_dim]
+    rows = [[problem, str(dim)][: len(columns)] for problem, dim in cases]
+    spans, footer = [("", len(columns))], ["Wins / ties / losses"]
+    for method in methods:
+        headings = ["Feasible"] * (comparison.study.stage == "optimize") + ["Best", "Median", "Std"]
+        headings += ["W"] * (method != comparison.baseline)
+        columns += headings
+        spans.append((method, len(headings)))
+        for row, case in zip(rows, cases, strict=True):
+            cells = _cells(comparison, case, method)
+            row += [cells.get(heading, "") for heading in headings]
+        score = comparison.score(method, cases)
+        footer.append(" / ".join(map(str, score)) if any(score) else "")
+    footer = footer if any(footer[1:]) else []
+    note = _result_note(comparison, cases)
+    return Table(name, title, note, columns, rows, 1 + with_dim, spans, footer)
+
+
+def _cells(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
+    summary, test = comparison.summaries.get((case, method)), comparison.tests.get((case, method))
+    if summary is None:
+        return {}
+    digits = 7 if comparison.study.measure == "fun" else 3
+    best, median = (
+        "infeasible" if value is None else f"{value:.{digits}g}"
+        for value in (summary.best, summary.median)
+    )
+    rivals = [comparison.summaries.get((case, rival)) for rival in comparison.study.methods]
+    medians = [rival.median for rival in rivals if rival and rival.median is not None]
+    is_lowest = len(rivals) > 1 and medians and median == f"{min(medians):.{digits}g}"
+    return {
+        "Feasible": f"{round(summary.feasible_share * summary.n_runs)}/{summary.n_runs}",
+        "Best": best,
+        "Median": Strong(median) if is_lowest else median,
+        "Std": "" if summary.std is None else f"{summary.std:.3g}",
+        "W": _SIGNS[test.mark] if test else "",
+    }
+
+
+def _result_note(comparison: Comparison, cases: list[Case]) -> str:
+    counts = {cell.n_runs for (case, _), cell in comparison.summaries.items() if case in cases}
+    span = f"{min(counts)} to {max(counts)}" if len(counts) > 1 else str(min(counts))
+    note = f"Runs for each entry: {span}."
+    if comparison.study.stage == "optimize":
+        note += " Infeasible runs rank last; Std is over the feasible ones."
+    if len(comparison.study.methods) > 1:
+        correction = ", Holm-corrected" if comparison.holm else ""
+        note += (
+            f" Bold: lowest median. W: better (+), no different (=) or worse (-) than"
+            f" {comparison.baseline} by the Wilcoxon rank-sum test at {comparison.alpha:g}"
+            f"{correction}."
+        )
+    if any(test.mark == TOO_FEW for test in comparison.tests.values()):
+        note += " n/a: too few runs for a test."
+    return note
+
+
+def figure_values(runs: Sequence[Run], key: str) -> list[float]:
+    """A figure of each run that has it. An infeasible run's gap counts as infinite."""
+    if key == "gap" and not math.isnan(runs[0].optimum) and runs[0].settings["stage"] == "optimize":
+        return [run.figures[key] if run.figures["violation"] == 0 else math.inf for run in runs]
+    return [run.figures[key] for run in runs if not math.isnan(run.figures[key])]
+
+
+def _median_text(runs: Sequence[Run], key: str) -> str:
+    values = figure_values(runs, key)
+    if not values:
+        return ""
+    with np.errstate(invalid="ignore", over="ignore"):
+        median = float(np.median(values))
+    if key == "gap" and not median < math.inf:
+        return "infeasible"
+    is_count = key in ("n_groups", "largest_group", "decomposition_evals")
+    return f"{median:,.1f}".removesuffix(".0") if is_count else f"{median:.3g}"

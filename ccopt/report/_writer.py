@@ -1,0 +1,137 @@
+"""Writes a report's files into the sweep's folder."""
+
+import base64
+import re
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from ccopt._core.errors import InputError
+from ccopt._core.files import write_atomically
+from ccopt.report import _formats, _tables
+from ccopt.report._figures import Picture, pictures_of
+from ccopt.report._runs import read_runs
+from ccopt.report._statistics import TOO_FEW, Comparison, compare
+from ccopt.report._study import baselines_of, frame_of, studies_of
+
+_RECONSTRUCTION = (
+    "f1 to f18 are a reconstruction of the suite of Sayed et al. (2015). Their values are not "
+    "comparable with published tables."
+)
+_STAGE_TITLES = {"optimize": "Full runs", "decompose": "Decomposition runs"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where the page is, the first table as text, and what the reader should be told."""
+
+    page: Path
+    headline: str
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    n_runs: int
+    varied: list[str]
+    tables: list[_tables.Table]
+    pictures: list[Picture]
+
+
+def write_report(root: Path, baseline: str | None, holm: bool, alpha: float) -> Report:
+    """Read the runs below `root` and write every file of the report there."""
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must lie between 0 and 1, got {alpha!r}")
+    runs, notes = read_runs(root)
+    studies = studies_of(runs)
+    comparisons = [
+        compare(study, method, holm, alpha)
+        for study, method in zip(studies, baselines_of(studies, baseline), strict=True)
+    ]
+    notes = [note for comparison in comparisons for note in _notes_on(comparison)] + notes
+    is_suite = any(re.fullmatch(r"f\d+", str(run.settings["problem"])) for run in runs)
+    remarks = [_RECONSTRUCTION] * is_suite
+    sections = [_section(comparison) for comparison in comparisons]
+    tables = [table for section in sections for table in section.tables]
+    markdown = [*map(_formats.as_markdown, tables), *map(_formats.markdown_text, remarks + notes)]
+    files: dict[str, str | bytes] = {
+        "runs.csv": _formats.as_csv(frame_of(studies)),
+        "summary.md": "\n\n".join(part.strip() for part in markdown) + "\n",
+        "summary.tex": _formats.as_latex_document(tables, remarks),
+        "report.html": _page(root.resolve().name, sections, remarks, notes),
+    }
+    for name, rows_of in (("summary", _tables.summary_rows), ("ranks", _tables.rank_rows)):
+        rows = [row for comparison in comparisons for row in rows_of(comparison)]
+        files[f"{name}.csv"] = _formats.as_csv(pd.DataFrame(rows))
+    files |= {f"tables/{table.name}.tex": _formats.as_latex(table) for table in tables}
+    files |= {f"figures/{p.name}.pdf": p.pdf for section in sections for p in section.pictures}
+    _replace_files(root, files)
+    return Report(root / "report.html", "\n".join(map(_headline, comparisons)), notes)
+
+
+def _section(comparison: Comparison) -> _Section:
+    study = comparison.study
+    tables = list(_tables.result_tables(comparison))
+    if comparison.friedman or any(test.mark != TOO_FEW for test in comparison.tests.values()):
+        tables.append(_tables.rank_table(comparison))
+    tables.append(_tables.quality_table(study))
+    title = _STAGE_TITLES[study.stage]
+    return _Section(title, len(study.runs), study.varied, tables, pictures_of(study))
+
+
+def _notes_on(comparison: Comparison) -> list[str]:
+    study, notes = comparison.study, []
+    if untested := sum(test.mark == TOO_FEW for test in comparison.tests.values()):
+        notes.append(
+            f"Too few runs for a test in {untested} of {len(comparison.tests)} comparisons: at the "
+            "level 0.05, the rank-sum test needs four seeds for each method."
+        )
+    if absent := sum((case, comparison.baseline) not in study.cells for case in study.cases):
+        notes.append(f"The baseline {comparison.baseline} has no run in {absent} cases.")
+    if comparison.friedman and comparison.friedman.p_value is None:
+        notes.append("Too few cases for the Friedman test: it needs two that every method has run.")
+    return notes
+
+
+def _headline(comparison: Comparison) -> str:
+    study = comparison.study
+    varied = ", ".join(study.varied) or "nothing"
+    lines = [f"{_STAGE_TITLES[study.stage]}: {len(study.runs)}. Varied: {varied}."]
+    for method in study.methods:
+        if any(score := comparison.score(method, study.cases)):
+            lines.append(
+                "  {} against {}: {} wins, {} ties, {} losses".format(
+                    method, comparison.baseline, *score
+                )
+            )
+    return "\n".join(lines)
+
+
+def _page(name: str, sections: list[_Section], remarks: list[str], notes: list[str]) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.tests["strong"] = lambda cell: isinstance(cell, _tables.Strong)
+    template = (resources.files("ccopt.report") / "page.html.jinja").read_text("utf-8")
+    return environment.from_string(template).render(
+        name=name, sections=sections, remarks=remarks, notes=notes
+    )
+
+
+def _replace_files(root: Path, files: dict[str, str | bytes]) -> None:
+    """Write `files`, and remove the tables and figures of an earlier report that has others."""
+    for name, content in files.items():
+        (root / name).parent.mkdir(exist_ok=True)
+        data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+        write_atomically(root / name, data)
+    ours = re.compile(
+        r"(tables|figures)/(fun|grps_diff)(_(part)?\d+|_(ranks|quality|convergence|violation"
+        r"|dimension|groups))*\.(tex|pdf)"
+    )
+    for path in [*root.glob("tables/*"), *root.glob("figures/*")]:
+        name = path.relative_to(root).as_posix()
+        if name not in files and ours.fullmatch(name):
+            path.unlink()

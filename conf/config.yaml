@@ -1,0 +1,39 @@
+# The defaults of `python -m ccopt`. They are those of ccopt.minimize; see docs/configuration.md.
+defaults:
+  - _self_
+  - problem: f1
+  - decomposer: auto
+  - optimizer: auto
+  - constraints: null # the optimizer's own choice
+  - experiment: null
+  - override hydra/launcher: joblib
+  - override hydra/help: ccopt
+
+stage: optimize # or decompose, which stops once the groups are found
+dim: 100
+seed: null # drawn and recorded; 0 in a sweep
+max_evals: null # grows with dim; no limit for stage=decompose
+x0: null # a file, or a list of numbers
+target: null
+time_limit: null # seconds
+decomposition_share: 0.5
+repair: true
+on_error: raise
+timeout: null # seconds
+
+# These do not change the result.
+n_jobs: 1
+scheduler: null # the address of a Dask scheduler
+checkpoint: true
+picture: true
+workdir: null # where relative paths and imports start; the current folder if null
+resume: null # the folder of a run to go on with
+
+hydra:
+  job:
+    name: ccopt
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}_sweep
+    subdir: auto # named after the run's settings, so that a sweep finds its runs again

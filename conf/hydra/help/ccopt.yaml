@@ -1,0 +1,28 @@
+defaults:
+  - default
+
+app_name: ccopt
+template: |
+  ccopt minimizes large constrained black-box problems by cooperative co-evolution.
+
+  Usage: python -m ccopt [-m] [key=value ...]
+
+  Examples:
+    python -m ccopt decomposer=gga optimizer=de
+    python -m ccopt decomposer=dviic optimizer=pso problem=f7 dim=500 seed=3 max_evals=200000 n_jobs=2
+    python -m ccopt problem=custom problem.source=model.py:make_problem
+    python -m ccopt decomposer._target_=my_methods.MyDecomposer +decomposer.depth=3
+    python -m ccopt resume=outputs/<run>
+    python -m ccopt -m decomposer=gga,dviic dim=100,500,1000 'seed=range(25)' stage=decompose
+    python -m ccopt experiment=paper_quick
+    python -m ccopt.report outputs/<sweep>
+
+  Choices (group=name):
+  $APP_CONFIG_GROUPS
+  f1 to f18 are a reconstruction of the suite of Sayed et al. (2015), not its exact formulas.
+
+  Settings (key=value; stage is optimize or decompose; null leaves the choice to ccopt):
+  $CONFIG
+  hydra.run.dir=DIR and hydra.sweep.dir=DIR choose the output folder.
+  -m sweeps over lists; --cfg job prints the settings; --config-name FILE reads them from a file.
+  --hydra-help lists Hydra's own flags.

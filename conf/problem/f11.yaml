@@ -1,0 +1,2 @@
+name: f11
+shuffle: null

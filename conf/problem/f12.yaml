@@ -1,0 +1,2 @@
+name: f12
+shuffle: null

@@ -1,0 +1,2 @@
+name: f13
+shuffle: null

@@ -1,0 +1,2 @@
+name: f14
+shuffle: null

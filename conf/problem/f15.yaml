@@ -1,0 +1,2 @@
+name: f15
+shuffle: null

@@ -1,0 +1,2 @@
+name: f16
+shuffle: null

@@ -1,0 +1,2 @@
+name: f17
+shuffle: null

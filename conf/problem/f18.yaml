@@ -1,0 +1,2 @@
+name: f18
+shuffle: null

@@ -1,0 +1,2 @@
+name: f2
+shuffle: null

@@ -1,0 +1,2 @@
+name: f3
+shuffle: null

@@ -1,0 +1,2 @@
+name: f5
+shuffle: null

@@ -1,0 +1,2 @@
+name: f6
+shuffle: null

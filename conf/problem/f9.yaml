@@ -1,0 +1,2 @@
+name: f9
+shuffle: null
