@@ -24,7 +24,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ccopt._cli.overrides import parse, tidy
-from ccopt._cli.settings import GROUPS, KEYS, PLUGINS, Settings, checked
+from ccopt._cli.settings import GROUPS, KEYS, PLUGINS, Settings, checked, natural_order
 from ccopt._cli.yaml_files import FROM_FILE, UserFolder, find_primary, store_primary
 from ccopt._core.errors import InputError
 from ccopt._core.registry import refuse_unknown
@@ -160,11 +160,11 @@ class Composer:
                 sweeps = override.is_sweep_override()
                 names = _swept_values(override) if sweeps else [override.value()]
                 options = self.hydra.config_loader.get_group_options(key)
-                valid = sorted(set(options) - {FROM_FILE}, key=lambda name: (len(name), name))
+                valid = sorted(set(options) - {FROM_FILE}, key=natural_order)
                 for name in names:
                     if str(name).startswith("submitit") and name not in valid:
                         raise InputError(f"the launcher {name} needs: pip install 'ccopt[slurm]'")
-                    if name not in (None, "null"):
+                    if name not in (None, "null") or key not in ("constraints", "experiment"):
                         refuse_unknown(key, name, valid)
 
     def _settings(self, config: DictConfig) -> Settings:

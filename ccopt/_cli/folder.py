@@ -54,11 +54,11 @@ def make_folder(folder: Path) -> None:
 
 
 def give_up(folder: Path) -> None:
-    """Undo `claim_new` for a run that was refused before it had anything to keep."""
-    if not (folder / CHECKPOINT).exists():
-        (folder / CONFIG).unlink()
-        (folder / _LOCK).unlink(missing_ok=True)
+    """Undo `claim_new` for a run that ended before it had anything to keep."""
+    if not any((folder / name).exists() for name in (CHECKPOINT, RESULT, FAILED_POINT)):
         with suppress(OSError):
+            (folder / CONFIG).unlink()
+            (folder / _LOCK).unlink(missing_ok=True)
             folder.rmdir()
 
 

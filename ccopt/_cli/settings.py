@@ -66,6 +66,12 @@ def fingerprint(settings: Settings) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
+def natural_order(text: str) -> list[Any]:
+    """A key for sorting names, which puts f2 before f10."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", text)
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)]
+
+
 def folder_name(settings: Settings) -> str:
     """A name such as `f7-d500-gga-de-s3-0f3a9c21be`, which depends on the settings alone."""
     kept = essentials(settings)

@@ -27,9 +27,8 @@ def start_run(settings: Settings, wanted: Path, chosen: bool) -> int:
     try:
         with folder.locked(place, wait=False):
             return _run(settings, place)
-    except InputError:
+    finally:
         folder.give_up(place)
-        raise
 
 
 def resume_run(typed: Settings) -> int:

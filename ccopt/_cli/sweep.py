@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -30,9 +31,12 @@ def run_sweep(composer: Composer) -> int:
     folder.make_folder(root)
     write_atomically(root / "multirun.yaml", OmegaConf.to_yaml(composer.master))
     pending = {}
+    changed: Counter[str] = Counter()
     for settings, name in runs.values():
         place = _place(root, settings, name)
-        if not folder.finished_record(place):
+        if folder.finished_record(place):
+            changed.update(_inputs_newer_than(place / folder.RESULT, settings))
+        else:
             folder.make_folder(place)
             folder.write_settings(place, settings)
             (place / folder.ERROR).unlink(missing_ok=True)
@@ -40,6 +44,9 @@ def run_sweep(composer: Composer) -> int:
     skipped = len(runs) - len(pending)
     print(f"{len(runs)} runs in {shown}: {len(pending)} to do, {skipped} skipped as finished")
     sys.stdout.flush()
+    for file, count in changed.items():
+        advice = "if that matters to them, use a new hydra.sweep.dir"
+        warnings.warn(f"{file} changed after {count} of the skipped runs; {advice}", stacklevel=1)
     stopped = False
     if pending:
         n_jobs = max(map(_cores_wanted, pending.values()))
@@ -67,6 +74,17 @@ def _place(root: Path, settings: Settings, name: str | None) -> Path:
         there = None
     is_ours = there == fingerprint(settings) or not (root / name).exists()
     return root / (name if is_ours else f"{name}-{fingerprint(settings)}")
+
+
+def _inputs_newer_than(result: Path, settings: Settings) -> list[str]:
+    """Runs are told apart by the names of their input files, and not by what is in them."""
+    source = str(settings["problem"].get("source")).rpartition(":")[0]
+    names = [source, settings["x0"], settings["decomposer"].get("groups")]
+    files = {name: Path(settings["workdir"], name) for name in names if isinstance(name, str)}
+    written = result.stat().st_mtime
+    return [
+        name for name, file in files.items() if file.is_file() and file.stat().st_mtime > written
+    ]
 
 
 def _cores_wanted(settings: Settings) -> int:

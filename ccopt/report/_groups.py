@@ -27,12 +27,14 @@ def labels_of(groups: Sequence[Sequence[int]]) -> Indices:
 
 
 def pair_map(found: Indices, truth: Indices | None) -> Indices:
-    """What became of each pair, with the variables sorted by true group and then by found group.
+    """What became of each pair, with the variables of each true group side by side.
 
     With many variables a cell covers many pairs, and shows the gravest thing among them.
     """
     truth = found if truth is None else truth
-    order = np.lexsort((found, truth))
+    # True groups that start in one found group lie side by side, so found groups show as blocks.
+    starts = np.unique(truth, return_index=True)[1]
+    order = np.lexsort((found, truth, found[starts][truth]))
     n_cells = min(len(found), _MOST_CELLS)
     cells = np.arange(len(found)) * n_cells // len(found)
 
@@ -51,6 +53,7 @@ def draw_groups(axes: Axes, found: Indices, truth: Indices | None) -> None:
     colours = ListedColormap(_COLOURS)
     axes.imshow(pair_map(found, truth), cmap=colours, vmin=-0.5, vmax=3.5, interpolation="none")
     axes.set(xticks=[], yticks=[])
+    axes.spines[:].set(visible=True, color="#bbbbbb")
 
 
 def legend_handles(with_truth: bool) -> list[Patch]:

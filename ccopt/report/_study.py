@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ccopt._cli.settings import GROUPS, PLUGINS, STAGES
+from ccopt._cli.settings import GROUPS, PLUGINS, STAGES, natural_order
 from ccopt._core.errors import InputError
 from ccopt._core.registry import refuse_unknown
 from ccopt.report._runs import Run
@@ -113,13 +113,15 @@ def _study(stage: str, runs: list[Run]) -> Study:
     cells = defaultdict(list)
     for run, problem, method in zip(runs, problems, methods, strict=True):
         cells[(problem, run.settings["dim"]), method].append(run)
-    order = sorted(cells, key=lambda cell: (cell[0][1], _natural(cell[0][0]), _natural(cell[1])))
+    order = sorted(
+        cells, key=lambda cell: (cell[0][1], natural_order(cell[0][0]), natural_order(cell[1]))
+    )
     return Study(
         stage,
         cases=list(dict.fromkeys(case for case, _ in order)),
-        methods=sorted(set(methods), key=_natural),
+        methods=sorted(set(methods), key=natural_order),
         cells={
-            cell: sorted(cells[cell], key=lambda run: _natural(str(run.settings["seed"])))
+            cell: sorted(cells[cell], key=lambda run: natural_order(str(run.settings["seed"])))
             for cell in order
         },
         varied=varied + [key for key in ("dim", "seed") if _varies(key, runs)],
@@ -187,9 +189,3 @@ def _short(value: Any) -> str:
     if len(text) <= _LONGEST_VALUE:
         return text
     return f"{hashlib.sha256(ascii(text).encode()).hexdigest()[:4]}...{text[7 - _LONGEST_VALUE :]}"
-
-
-def _natural(text: str) -> list[Any]:
-    """A key that puts f2 before f10."""
-    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", text)
-    return [float(part) if i % 2 else part for i, part in enumerate(parts)]
