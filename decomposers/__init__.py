@@ -7,10 +7,13 @@
 [[0, 1], [2]]
 """
 
+from .auto import Auto
+from .dg2 import DG2
 from .dviic import DVIIC
+from .erdg import ERDG
 from .fixed import Fixed
 from .gga import GGA
 from .gga_guided import GuidedGGA
 from .random import Random
 
-__all__ = ["DVIIC", "GGA", "Fixed", "GuidedGGA", "Random"]
+__all__ = ["DG2", "DVIIC", "ERDG", "GGA", "Auto", "Fixed", "GuidedGGA", "Random"]

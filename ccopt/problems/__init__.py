@@ -7,7 +7,8 @@
 """
 
 from ccopt.problems._budget import budget
+from ccopt.problems._cec2013 import cec2013
 from ccopt.problems._known import KnownProblem
 from ccopt.problems._suite import suite
 
-__all__ = ["KnownProblem", "budget", "suite"]
+__all__ = ["KnownProblem", "budget", "cec2013", "suite"]

@@ -1,0 +1,83 @@
+"""Merges units, round after round, until fresh probes find no leak between them."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ccopt._core.arrays import Indices
+from ccopt._core.evaluator import Evaluator
+from ccopt._structure.frames import Frames, Unresolved
+from ccopt._structure.linking import link
+from ccopt._structure.local import local_pairs
+from ccopt._structure.screen import Screen, halvings
+
+CLEAN_FRAMES = 12
+_MOST_FRAMES = 60
+_MOST_ROUNDS = 100
+_FRUITLESS_ROUNDS = 4
+
+
+def components(n_nodes: int, pairs: Indices) -> Indices:
+    """The number of each node's connected component."""
+    graph = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(n_nodes, n_nodes))
+    return connected_components(graph, directed=False)[1].astype(int)
+
+
+def groups_of(labels: Indices) -> list[list[int]]:
+    """The indices that share each label, in the order of their first members."""
+    order = np.argsort(labels, kind="stable")
+    cuts = np.flatnonzero(np.diff(labels[order])) + 1
+    return sorted(part.tolist() for part in np.split(order, cuts))
+
+
+class Grouping:
+    """The search for the groups. Every merge rests on four probes whose leak exceeds its bound.
+
+    Attributes:
+        labels: The unit of each variable.
+    """
+
+    def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        self.labels: Indices = np.arange(evaluator.dim)
+        self._rng = rng
+        self._fixed = evaluator.lower == evaluator.upper
+        self._closed = self._fixed.copy()
+        self._screen: Screen | None = None
+
+    def run(self, frames: Frames) -> bool:
+        """Merge until nothing leaks (True), or until what leaks is too faint to place (False)."""
+        self._screen = Screen(frames)
+        fruitless, try_local = 0, True
+        for done in range(_MOST_ROUNDS):
+            if len(np.unique(self.labels[~self._fixed])) <= 1:
+                return True
+            # Many rounds mean interactions that show in few frames, so look longer for the last.
+            n_frames = min(CLEAN_FRAMES + 3 * max(0, done - 3), _MOST_FRAMES)
+            witness = self._screen.run(halvings(self.labels, self._rng), n_frames)
+            if witness is None:
+                return True
+            pairs = np.empty((0, 2), dtype=int)
+            if try_local:
+                columns = np.flatnonzero(witness.leaking)
+                pairs = local_pairs(witness.frame, self.labels, columns, self._rng)[0]
+                try_local = len(pairs) > 0
+            if not len(pairs):
+                pairs = link(witness, self.labels, self._rng, self._closed)
+            self._merge(pairs)
+            fruitless = 0 if len(pairs) else fruitless + 1
+            if fruitless == _FRUITLESS_ROUNDS:
+                return False
+        raise Unresolved("interactions kept turning up in new places")
+
+    def cautious_labels(self) -> Indices:
+        """The labels for a search that was cut short: what is unresolved stays together."""
+        n_units = len(self._closed)
+        if self._screen and self._screen.n_clean >= (n_units - 1).bit_length():
+            return self.labels
+        return np.where(self._closed[self.labels] | self._fixed, self.labels, n_units)
+
+    def _merge(self, pairs: Indices) -> None:
+        merged = components(len(self._closed), pairs)
+        self._closed[pairs] = False
+        self._closed = np.bincount(merged, ~self._closed) == 0
+        self.labels = merged[self.labels]

@@ -1,0 +1,113 @@
+"""How large a leak each column can show from round-off or noise alone."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccopt._core.arrays import Floats, Indices, Mask
+from ccopt._core.evaluator import Evaluator
+
+# Uneven, because round-off at evenly spaced points can itself lie on a line.
+_OFFSETS = np.array([0, 7, 18, 23, 41, 54, 71, 90, 101])
+# A leak adds four errors, so this is 15 of its standard deviations. The margin covers an
+# estimate from so few points, and millions of tests.
+_SIGMAS = 30.0
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The bound on a leak that means nothing: for each column, max(floor, slope * |value|)."""
+
+    floor: Floats
+    slope: Floats
+    noisy: bool
+
+    def __getitem__(self, columns: Indices) -> "Precision":
+        return Precision(self.floor[columns], self.slope[columns], self.noisy)
+
+    def leak(self, none: Floats, s: Floats, t: Floats, both: Floats) -> tuple[Floats, Floats]:
+        """The leak at four corners, and its bound. Both are NaN if a corner is not finite."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            size = np.maximum(np.maximum(abs(none), abs(s)), np.maximum(abs(t), abs(both)))
+            leak = (both - t) - (s - none)
+            bound = np.maximum(self.floor, self.slope * size)
+        known = np.isfinite(leak)
+        return np.where(known, leak, np.nan), np.where(known, bound, np.nan)
+
+
+def measure_precision(evaluator: Evaluator, sites: Floats) -> Precision | None:
+    """Measure the scatter of each column around two points. None if a probe failed.
+
+    The size of a value does not show the size of the terms that cancelled in it, nor any noise.
+    So, as in Moré and Wild's ECnoise, we look at a line too short for anything but scatter.
+    """
+    lines = np.vstack([_short_line(evaluator, site) for site in sites])
+    raw = evaluator.evaluate(np.vstack([lines, lines[:1]])).raw
+    if not np.isfinite(raw).all():
+        return None
+    values = raw[:-1].reshape(2, len(_OFFSETS), -1)
+    size = abs(values).max(axis=1)
+    summation = evaluator.eps * (8 + np.sqrt(evaluator.dim))
+    scatter = np.maximum(_scatter(values), _last_digit(values) / 3)
+    noisy = bool((abs(raw[-1] - raw[0]) > 8 * summation * abs(values).max(axis=(0, 1))).any())
+    if noisy:
+        warnings.warn(
+            "the problem gave two values for one point; interactions weaker than this noise "
+            "cannot be seen",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    else:
+        scatter = _without_jumps(scatter, size, summation)
+    small, column = size.argmin(axis=0), np.arange(size.shape[1])
+    large = 1 - small
+    tiny = np.finfo(float).tiny
+    relative = scatter[large, column] / np.maximum(size[large, column], tiny)
+    floor = np.maximum(_SIGMAS * scatter[small, column], tiny)
+    return Precision(floor, np.maximum(_SIGMAS * relative, summation), noisy)
+
+
+def _short_line(evaluator: Evaluator, site: Floats) -> Floats:
+    """Points from `site` towards the farther bounds, in steps that floats hold exactly."""
+    lower, upper = evaluator.lower, evaluator.upper
+    grain = 2 * np.spacing(np.maximum(abs(lower), abs(upper)))
+    step = np.ceil((upper - lower) * np.sqrt(evaluator.eps) * 1e-3 / grain) * grain
+    step[step * _OFFSETS[-1] > (upper - lower) / 4] = 0.0
+    step[site - lower > upper - site] *= -1
+    return np.clip(np.round(site / grain) * grain + _OFFSETS[:, None] * step, lower, upper)
+
+
+def _scatter(values: Floats) -> Floats:
+    """The standard deviation around a parabola, for each site and column."""
+    basis = np.linalg.qr(np.vander(_OFFSETS / _OFFSETS[-1], 3), mode="complete")[0]
+    residuals = np.einsum("pr,spc->src", basis[:, 3:], values - values[:, :1])
+    return np.hypot.reduce(residuals, axis=1) / np.sqrt(residuals.shape[1])
+
+
+def _last_digit(values: Floats) -> Floats:
+    """The place of the last digit of values so coarsely rounded that the line looks flat.
+
+    Flat lines also come from real steps. Those are told apart by being large.
+    """
+    first = values[:, 0]
+    flat = (values == values[:, :1]).all(axis=1)
+    largest = np.minimum(1e-3, 1e-5 * abs(first[0] - first[1]))
+    place = np.zeros_like(first)
+    if not (flat & (largest > 0)).any():
+        return place
+    for candidate in np.sort(np.r_[10.0 ** np.arange(-15, 1), 2.0 ** np.arange(-50, 1)]):
+        with np.errstate(over="ignore", invalid="ignore"):
+            count = abs(first / candidate)
+            whole: Mask = (abs(count - np.round(count)) <= 4e-16 * count) & (count < 1e13)
+        place[whole & flat] = candidate
+    return np.where(place <= largest, place, 0.0)
+
+
+def _without_jumps(scatter: Floats, size: Floats, summation: float) -> Floats:
+    """Drop the scatter of a line that crossed a discontinuity, which the other line did not."""
+    expected = np.maximum(scatter, summation * size)[::-1]
+    with np.errstate(over="ignore"):
+        growth = np.maximum(size / np.maximum(size[::-1], np.finfo(float).tiny), 1.0)
+        jumped = scatter > 1e6 * expected * np.minimum(growth, 1e100)
+    return np.where(jumped & (size[::-1] > 0), scatter[::-1], scatter)

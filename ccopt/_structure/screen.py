@@ -1,0 +1,150 @@
+"""Cheap tests of many units at once: does anything leak, and which units take part?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccopt._core.arrays import Floats, Indices, Mask
+from ccopt._structure.frames import Frame, Frames
+
+SPLITS_PER_FRAME = 2
+_POOLS = 16
+_STORED_NUMBERS = 2**20
+
+Split = tuple[Mask, Mask]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Proof that something interacts.
+
+    Attributes:
+        frame: The frame with the clearest leak, reporting all columns.
+        side: The variables on one side of that leak.
+        column: The column that showed it.
+        leaking: Which columns leaked, in this frame or another.
+    """
+
+    frame: Frame
+    side: Mask
+    column: int
+    leaking: Mask
+
+    def columns(self, n_units: int) -> Indices:
+        """The leaking columns, or as many as fit in memory with a value for each unit."""
+        others = np.flatnonzero(self.leaking)
+        ordered = np.r_[self.column, others[others != self.column]]
+        return ordered[: max(1, _STORED_NUMBERS // n_units)]
+
+
+def halvings(labels: Indices, rng: np.random.Generator) -> Iterator[Split]:
+    """Endless splits of the units, by the bits of random ranks: one sweep parts every pair."""
+    n_units = int(labels.max()) + 1
+    while True:
+        rank = rng.permutation(n_units)[labels]
+        for bit in range(max(1, (n_units - 1).bit_length())):
+            side = (rank >> bit) & 1 == 1
+            yield side, ~side
+
+
+class Screen:
+    """Tests splits, each time in a new frame, until some leak or enough have not.
+
+    Attributes:
+        n_clean: How many splits the current or last `run` has tested, or 0 once one has leaked.
+    """
+
+    def __init__(self, frames: Frames) -> None:
+        self._frames = frames
+        self.n_clean = 0
+
+    def run(self, splits: Iterator[Split], n_frames: int, *, eager: bool = True) -> Witness | None:
+        """Test up to `n_frames` frames. If `eager`, stop once few leaking columns can be left."""
+        leaking = np.zeros(len(self._frames.precision.floor), dtype=bool)
+        witness, clearest, self.n_clean = None, 1.0, 0
+        for done in range(1, n_frames + 1):
+            chosen = [next(splits) for _ in range(SPLITS_PER_FRAME)]
+            frame, strength = self._test(chosen)
+            leaking |= (strength > 1).any(axis=0)
+            split, column = np.unravel_index(strength.argmax(), strength.shape)
+            if strength[split, column] > clearest:
+                clearest = strength[split, column]
+                witness = Witness(frame, chosen[split][0], int(column), leaking)
+            n_splits = done * SPLITS_PER_FRAME
+            self.n_clean = 0 if witness else n_splits
+            # A column with one interacting pair slips through each split with chance 1/2.
+            if eager and witness and done % 3 == 0 and 8 * leaking.sum() < 2**n_splits:
+                break
+        return witness
+
+    def finite_frame(self) -> Frame:
+        """A new frame whose two points, and two in between, have finite values."""
+        side = self._frames.rng.random(self._frames.evaluator.dim) < 0.5
+        return self._test([(side, ~side)])[0]
+
+    def _test(self, splits: list[Split]) -> tuple[Frame, Floats]:
+        """A frame in which all probes are finite, and each leak there as a multiple of its bound."""
+        evaluator, precision = self._frames.evaluator, self._frames.precision
+        moved = [np.zeros(evaluator.dim, bool), np.ones(evaluator.dim, bool)]
+        corners = []
+        for s, t in splits:
+            both = s | t
+            corners.append((len(moved), len(moved) + 1, 1 if both.all() else len(moved) + 2))
+            moved += [s, t] if both.all() else [s, t, both]
+        while True:
+            a, b = self._frames.draw()
+            raw = evaluator.evaluate(np.where(moved, b, a)).raw
+            leak, bound = precision.leak(raw[0], *raw[np.transpose(corners)])
+            if np.isfinite(leak).all() and np.isfinite(raw[1]).all():
+                break
+            self._frames.failed()
+        self._frames.succeeded()
+        frame = Frame(evaluator, a, b, raw[0], raw[1], np.arange(raw.shape[1]), precision)
+        return frame, abs(leak) / bound
+
+
+def suspects(frame: Frame, labels: Indices, rng: np.random.Generator) -> Indices:
+    """The units that may interact with others, in random order.
+
+    If a sample says that they are few, pools are tested against the rest and halved while they
+    leak. Partners that share a pool from the start are left for a later round.
+    """
+    n_units = int(labels.max()) + 1
+    order = rng.permutation(n_units)
+    if n_units <= 4 * _POOLS:
+        return order
+    rank = np.argsort(order)[labels]
+
+    def test(low: Indices, high: Indices) -> tuple[Floats, Floats]:
+        def build(rows: slice, inside: bool) -> Floats:
+            return frame.points(((rank >= low[rows, None]) & (rank < high[rows, None])) == inside)
+
+        pool = frame.evaluate(len(low), lambda rows: build(rows, True))
+        rest = frame.evaluate(len(low), lambda rows: build(rows, False))
+        return frame.precision.leak(frame.at_a, pool, rest, frame.at_b)
+
+    def suspect(leak: Floats, bound: Floats) -> Mask:
+        return ~(abs(leak) <= bound).all(axis=1)
+
+    sample = np.arange(_POOLS)
+    if suspect(*test(sample, sample + 1)).mean() >= 0.25:
+        return order
+    cuts = np.linspace(0, n_units, _POOLS + 1).astype(int)
+    low, high = cuts[:-1], cuts[1:]
+    leak, bound = test(low, high)
+    found = []
+    while len(low):
+        live = suspect(leak, bound)
+        found.append(low[live & (high - low == 1)])
+        live &= high - low > 1
+        low, high, leak, bound = low[live], high[live], leak[live], bound[live]
+        middle = (low + high) // 2
+        left, left_bound = test(low, middle)
+        # If one half leaks nothing or all that the pool did, the other half follows.
+        right, right_bound = leak - left, np.maximum(bound, left_bound)
+        unclear = suspect(left, left_bound) & suspect(right, right_bound)
+        right[unclear], right_bound[unclear] = test(middle[unclear], high[unclear])
+        low, high = np.r_[low, middle], np.r_[middle, high]
+        leak, bound = np.vstack([left, right]), np.vstack([left_bound, right_bound])
+    return order[np.sort(np.concatenate(found))]

@@ -1,0 +1,83 @@
+"""The default decomposer: group testing on the raw objective and constraints."""
+
+import numpy as np
+
+from ccopt._core.decomposition import Decomposition
+from ccopt._core.errors import InputError, Stopped
+from ccopt._core.evaluator import Evaluator
+from ccopt._structure.frames import Frames, Unresolved
+from ccopt._structure.graph import constraint_groups, interaction_edges
+from ccopt._structure.grouping import Grouping, groups_of
+
+
+class Auto:
+    """Finds the groups over which the objective and every constraint are sums.
+
+    >>> import ccopt
+    >>> problem = ccopt.Problem(
+    ...     lambda x: x[0] * x[1] + x[1] * x[2] + x[3], [0] * 5, [1] * 5,
+    ...     ineq=lambda x: [x[3] + x[4] - 1, x[0] - x[2]],
+    ... )
+    >>> found = ccopt.decompose(problem, Auto(edges=True, constraint_groups=True), seed=1)
+    >>> found.groups, found.edges, found.constraint_groups
+    ([[0, 1, 2], [3], [4]], [(0, 1), (1, 2)], [[1, 2], [0]])
+
+    It splits the variables in two at random and looks for a leak between the halves. While there
+    is one, it finds partners and merges them. Round-off is measured, so there is no threshold.
+
+    Args:
+        edges: Also find the pairs that interact directly, for about four evaluations a pair.
+        constraint_groups: Also find the groups that each constraint depends on, for two
+            evaluations a group.
+    """
+
+    def __init__(self, *, edges: bool = False, constraint_groups: bool = False) -> None:
+        for name, value in (("edges", edges), ("constraint_groups", constraint_groups)):
+            if not isinstance(value, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, got {value!r}")
+        self.edges, self.constraint_groups = bool(edges), bool(constraint_groups)
+
+    def decompose(self, evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
+        """Probe until no leak is left. If cut short, the unresolved variables stay together."""
+        grouping = Grouping(evaluator, rng)
+        if np.count_nonzero(evaluator.lower < evaluator.upper) <= 1 and not self.constraint_groups:
+            edges: list[tuple[int, int]] | None = [] if self.edges else None
+            message = "at most one variable is free"
+            return Decomposition(
+                groups_of(grouping.labels), message=message, additive=True, edges=edges
+            )
+        try:
+            frames = Frames(evaluator, rng)
+            sealed = grouping.run(frames)
+        except (Stopped, Unresolved) as reason:
+            message = f"{reason}; unresolved variables are kept together"
+            return Decomposition(
+                groups_of(grouping.cautious_labels()), complete=False, message=message
+            )
+
+        found = Decomposition(groups_of(grouping.labels))
+        if frames.precision.noisy:
+            found.message = "the values are noisy; only interactions above the noise were found"
+        elif not sealed:
+            found.message = "a leak remains between the groups, too faint or too rare to be placed"
+        else:
+            found.message, found.additive = "no interaction is left between the groups", True
+        try:
+            self._add_details(found, frames)
+        except (Stopped, Unresolved) as reason:
+            found.complete = False
+            found.message += f", but the details asked for are missing: {reason}"
+        return found
+
+    def _add_details(self, found: Decomposition, frames: Frames) -> None:
+        evaluator = frames.evaluator
+        if self.constraint_groups:
+            found.constraint_groups = constraint_groups(frames, found.groups)
+        if self.edges:
+            parts = interaction_edges(
+                evaluator, found.groups, frames.rng, evaluator.remaining, skip_dense=False
+            )
+            resolved = [part for part in parts if part is not None]
+            if len(resolved) < len(parts):
+                raise Unresolved("the graph needs more evaluations, or more finite values")
+            found.edges = sorted((i, j) for i, j in np.vstack(resolved).tolist())
