@@ -27,7 +27,8 @@ class DVIIC(GeneticAlgorithm[Indices]):
     """
 
     def _evolve(self, judge: Judge, rng: np.random.Generator) -> str:
-        variables = np.array(judge.variables)
+        # As objects, the groups share their ints, which makes the cache smaller and faster.
+        variables = np.array(judge.variables, dtype=object)
         population = [random_genes(len(variables), rng) for _ in range(self.pop_size)]
         fitness = judge.score(decode(population, variables))
         elite = population[fitness.index(min(fitness))]

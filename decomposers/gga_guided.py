@@ -65,7 +65,7 @@ class GuidedGGA:
                 found.complete, found.message = True, "there is nothing to split"
             elif probe := find_probe(evaluator, rng):
                 search.leaks = RawLeaks(probe)
-                self._evolve(search, found)
+                self._evolve(search, evaluator, found)
         except Stopped as stop:
             found.message = f"cut short ({stop}), so the variables left over form one group"
         groups = _deal([*search.sealed_so_far(), tuple(search.variables)])
@@ -73,7 +73,7 @@ class GuidedGGA:
         found.n_partitions = search.n_partitions
         return found
 
-    def _evolve(self, search: "_Search", found: Decomposition) -> None:
+    def _evolve(self, search: "_Search", evaluator: Evaluator, found: Decomposition) -> None:
         rng = search.rng
         population = [random_partition(search.variables, rng) for _ in range(self.pop_size)]
         fitness = [search.score(partition) for partition in population]
@@ -83,8 +83,10 @@ class GuidedGGA:
             worst = fitness.index(max(fitness))
             population[worst], fitness[worst] = child, search.score(child)
             if all(group in search.settled for group in search.best):
-                found.additive, found.complete = search.is_additive(), True
+                found.additive, found.complete = search.is_additive(evaluator), True
                 found.message = f"no group could be split further after generation {generation}"
+                if not found.additive:
+                    found.message += ", but the functions could not be confirmed as sums over them"
                 return
         found.message = f"some groups were still unsettled after generation {self.generations}"
 
@@ -140,11 +142,14 @@ class _Search:
         """Every group known to be sealed, the finest first. They may overlap."""
         return [group for group, sealed in self.settled.items() if sealed] + self._best_sealed
 
-    def is_additive(self) -> bool:
-        """Whether the best groups are sealed, and random unions of them too, as in a true sum."""
+    def is_additive(self, evaluator: Evaluator) -> bool:
+        """Whether the best groups are sealed, and random unions of them too between new points."""
+        probe = find_probe(evaluator, self.rng)
+        if probe is None or not all(self.settled[group] for group in self.best):
+            return False
         sides = self.rng.random((_UNION_CHECKS, len(self.best))) < 0.5
         unions = [union(self.best[k] for k in np.flatnonzero(side)) for side in sides]
-        return not any(self.leaks.sizes(self.best + [group for group in unions if group]))
+        return not any(RawLeaks(probe).sizes([group for group in unions if group]))
 
     def _sealed(self, groups: Partition) -> Partition:
         return [g for g, size in zip(groups, self.leaks.sizes(groups), strict=True) if not size]
