@@ -2,7 +2,9 @@
 
 from ccopt._core.task import Optimizer, Task
 
+from .auto import Auto
+from .local import Local
 from .pymoo_adapter import Pymoo
 from .shade import SHADE
 
-__all__ = ["SHADE", "Optimizer", "Pymoo", "Task"]
+__all__ = ["SHADE", "Auto", "Local", "Optimizer", "Pymoo", "Task"]

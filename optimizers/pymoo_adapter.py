@@ -74,7 +74,9 @@ class Pymoo:
 class _Search:
     """One algorithm instance on an unconstrained problem whose objective is the score."""
 
-    def __init__(self, algorithm: Any, lower: Floats, upper: Floats, seeds: Floats, seed: int) -> None:
+    def __init__(
+        self, algorithm: Any, lower: Floats, upper: Floats, seeds: Floats, seed: int
+    ) -> None:
         from pymoo.core.problem import Problem
         from pymoo.core.termination import NoTermination
 
@@ -83,7 +85,9 @@ class _Search:
         self._global_state = np.random.RandomState(seed).get_state()
         # CMA-ES cannot work in one dimension, so a lone variable gets a partner without effect.
         width = max(len(lower), 2)
-        problem = Problem(n_var=width, n_obj=1, xl=np.resize(lower, width), xu=np.resize(upper, width))
+        problem = Problem(
+            n_var=width, n_obj=1, xl=np.resize(lower, width), xu=np.resize(upper, width)
+        )
         with self._isolated():
             algorithm.setup(problem, seed=seed, termination=NoTermination())
 

@@ -97,7 +97,9 @@ class _Search:
             if len(self._archive) > len(scores):
                 kept = self._rng.permutation(len(self._archive))[: len(scores)]
                 self._archive = self._archive[kept]
-        self._population = np.where((scores <= self._scores)[:, None], self._trials, self._population)
+        self._population = np.where(
+            (scores <= self._scores)[:, None], self._trials, self._population
+        )
         self._scores = np.minimum(scores, self._scores)
 
     def members(self) -> Floats:

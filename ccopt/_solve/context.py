@@ -32,6 +32,11 @@ class Context:
     def score(self, point: Point) -> float:
         return float(self.task.constraints.score(point.values)[0])
 
+    def offer(self, point: Point) -> None:
+        """Take a point that was found elsewhere, if it is better."""
+        if self.score(point) <= self.score(self.point):
+            self.point = point
+
     def try_parts(self, variables: Indices, parts: Floats) -> tuple[Values, Floats]:
         """Evaluate and score candidates for some variables, and take the best if it is better."""
         evaluator, raw = self.task.evaluator, []

@@ -32,6 +32,12 @@ class Point(NamedTuple):
         """Sorts points by the feasibility rules."""
         return (self.violation, self.f) if self.violation < np.inf else (np.inf, np.inf)
 
+    def clearly_beats(self, other: "Point") -> bool:
+        """Better by the feasibility rules, and by more than polishing would bring."""
+        if other.violation > 0:
+            return self.violation < (1 - 1e-6) * other.violation
+        return self.violation == 0 and self.f < other.f - 1e-9 * min(abs(other.f), 1e300)
+
 
 def evaluate(evaluator: Evaluator, x: Floats) -> Point:
     """Evaluate one point, moved inside the bounds first."""

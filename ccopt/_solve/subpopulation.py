@@ -31,7 +31,6 @@ class Search(Protocol):
 StartSearch = Callable[[Floats, Floats, Floats, np.random.Generator], Search]
 
 _MAX_SHIFTS = 20  # shifted values gather round-off, and the structure may be wrong
-_RUNAWAY = 2.0
 
 
 class Subpopulation:

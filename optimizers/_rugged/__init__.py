@@ -1,0 +1,1 @@
+"""The moves of `auto` that need no slopes: scans along each variable, and evolution."""

@@ -1,0 +1,92 @@
+"""Samples along each variable, all taken from one base point."""
+
+import numpy as np
+from scipy import sparse
+
+from ccopt._core.arrays import Floats, Indices, Mask
+from ccopt._core.evaluator import Evaluator
+from ccopt._solve.changes import single_changes
+from ccopt._solve.points import Point, excess
+
+# An interval is worth splitting by its lower end, less its width times these shares of the
+# variable's typical slope: from greedy to exploring, as in Jones's DIRECT.
+_OPTIMISM = (0.0, 0.05, 0.3, 1.0)
+
+
+class Table:
+    """Row i holds the samples of `variables[i]`, sorted by position; the base point is one.
+
+    Attributes:
+        x: Positions, shape (n, k).
+        f: Changes of the objective, shape (n, k); infinite where the evaluation failed.
+        sample: For each entry, its row in `c`.
+        c: Changes of the constraints, one row a sample. The first n rows are the base point's.
+    """
+
+    def __init__(self, evaluator: Evaluator, base: Point, variables: Indices) -> None:
+        self._evaluator, self.base, self.variables = evaluator, base, variables
+        n = len(variables)
+        self.x = base.x[variables][:, None]
+        self.f = np.zeros((n, 1))
+        self.sample = np.arange(n)[:, None]
+        self.c = sparse.csr_array((n, excess(base.values).shape[1]))
+
+    def cover(self, k: int, rng: np.random.Generator) -> None:
+        """Sample both bounds and an even, randomly shifted grid of `k` points."""
+        n = len(self.variables)
+        grid = (np.arange(k) + rng.random((n, 1))) / k
+        lower = self._evaluator.lower[self.variables, None]
+        upper = self._evaluator.upper[self.variables, None]
+        self._add(np.hstack([lower, lower + grid * (upper - lower), upper]))
+        with np.errstate(invalid="ignore"):
+            rises = np.nan_to_num(np.abs(np.diff(self.f)), posinf=0.0)
+        self._slope = np.quantile(rises, 0.7, axis=1, keepdims=True) * k / (upper - lower)
+
+    def refine(self, prices: Floats) -> None:
+        """Split the most promising intervals of each variable."""
+        priced, rows = self.priced(prices), np.arange(len(self.variables))
+        lowest, width = np.minimum(priced[:, 1:], priced[:, :-1]), np.diff(self.x)
+        middle = self.x[:, :-1] + width / 2
+        lowest[(middle == self.x[:, :-1]) | (middle == self.x[:, 1:])] = np.inf
+        new = []
+        for optimism in (0.0, *_OPTIMISM):
+            best = np.argmin(lowest - (optimism + 1e-9) * self._slope * width, axis=1)
+            new.append(middle[rows, best])
+            lowest[rows, best] = np.inf
+        self._add(np.transpose(new))
+
+    def priced(self, prices: Floats) -> Floats:
+        """The change of the Lagrangian at each sample."""
+        return self.f + (self.c @ prices)[self.sample]
+
+    def dips(self, prices: Floats, count: int) -> Mask:
+        """Each variable's `count` lowest local minima of the Lagrangian."""
+        priced = self.priced(prices)
+        padded = np.pad(priced, ((0, 0), (1, 1)), constant_values=np.inf)
+        left, right = padded[:, :-2], padded[:, 2:]
+        is_dip = (priced <= np.minimum(left, right)) & (priced < np.maximum(left, right))
+        order = np.argsort(np.where(is_dip, priced, np.inf), axis=1, kind="stable")
+        chosen = np.zeros_like(is_dip)
+        np.put_along_axis(chosen, order[:, :count], True, axis=1)
+        return chosen & is_dip
+
+    def interpolate(self, x: Floats) -> Floats:
+        """Each variable's change of the objective at `x`, between its neighbouring samples."""
+        rows = np.arange(len(x))
+        right = np.clip((self.x < x[:, None]).sum(axis=1), 1, self.x.shape[1] - 1)
+        x0, x1 = self.x[rows, right - 1], self.x[rows, right]
+        share = np.clip((x - x0) / np.maximum(x1 - x0, 1e-300), 0, 1)
+        f0, f1 = np.minimum(self.f[rows, right - 1], 1e200), np.minimum(self.f[rows, right], 1e200)
+        return (1 - share) * f0 + share * f1
+
+    def _add(self, x: Floats) -> None:
+        variables = np.repeat(self.variables, x.shape[1])
+        changes = single_changes(self._evaluator, self.base, variables, x.ravel())
+        f = np.nan_to_num(changes.f, nan=np.inf).reshape(x.shape)
+        sample = self.c.shape[0] + np.arange(x.size).reshape(x.shape)
+        self.c = sparse.vstack([self.c, changes.c], format="csr")
+        order = np.argsort(np.hstack([self.x, x]), axis=1, kind="stable")
+        self.x, self.f, self.sample = (
+            np.take_along_axis(np.hstack(both), order, axis=1)
+            for both in ((self.x, x), (self.f, f), (self.sample, sample))
+        )

@@ -1,0 +1,67 @@
+"""Which free variables interact, in the form that the local solver works with."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from ccopt._core.arrays import Indices
+from ccopt._core.task import Task
+from ccopt._solve.space import Space
+from ccopt._structure.graph import interaction_edges
+
+_GRAPH_SHARE = 0.2  # of the budget, at most
+_SEGMENT = 8
+
+
+class Layout:
+    """Groups, direct interactions and pieces, all as indices into the free variables.
+
+    Attributes:
+        group: Each variable's group. Groups that probes did not show to add up are joined.
+        members: Each group's variables, neighbours in the interaction graph close together.
+        full: For each group, whether all its pairs count as interacting.
+        n_pairs: For each group, how many pairs interact.
+        piece: Each variable's piece: its group, or a short run of a chain or band.
+    """
+
+    def __init__(self, task: Task, space: Space) -> None:
+        evaluator, found = task.evaluator, task.decomposition
+        position = np.full(evaluator.dim, -1)
+        position[space.variables] = np.arange(space.size)
+        groups = found.groups if found.additive else [space.variables.tolist()]
+        groups = [free for group in groups if (free := [i for i in group if position[i] >= 0])]
+        large = [k for k, group in enumerate(groups) if len(group) > _SEGMENT]
+        allowance = int(_GRAPH_SHARE * evaluator.remaining)
+        graphs = interaction_edges(evaluator, [groups[k] for k in large], task.rng, allowance)
+
+        self.members = [position[group] for group in groups]
+        self.sizes = np.array([len(group) for group in groups])
+        self.n_pairs = self.sizes * (self.sizes - 1) // 2
+        self.full = np.ones(len(groups), dtype=bool)
+        self.group = np.empty(space.size, dtype=int)
+        self.group[np.concatenate(self.members)] = np.repeat(np.arange(len(groups)), self.sizes)
+        self.piece = self.group.copy()
+        self._edges: dict[int, Indices] = {}
+        for k, edges in zip(large, graphs, strict=True):
+            if edges is not None and len(edges) < 0.8 * self.n_pairs[k]:
+                self._cut(k, position[edges].reshape(-1, 2))
+        self.piece = np.unique(self.piece, return_inverse=True)[1]
+
+    def pairs(self, groups: Indices) -> Indices:
+        """The interacting pairs of these groups, shape (e, 2)."""
+        found = [self._edges[k] for k in groups[~self.full[groups]]]
+        full = groups[self.full[groups]]
+        for size in np.unique(self.sizes[full]):
+            members = np.array([self.members[k] for k in full[self.sizes[full] == size]])
+            found.append(members[:, np.transpose(np.triu_indices(size, 1))].reshape(-1, 2))
+        return np.concatenate([np.empty((0, 2), dtype=int), *found])
+
+    def _cut(self, k: int, edges: Indices) -> None:
+        members = np.sort(self.members[k])
+        i, j = np.searchsorted(members, edges).T
+        graph = sparse.csr_array((np.ones(len(i)), (i, j)), (len(members), len(members)))
+        order = reverse_cuthill_mckee(graph, symmetric_mode=False)
+        self.members[k] = members[order]
+        self._edges[k], self.n_pairs[k], self.full[k] = edges, len(edges), False
+        length = max(_SEGMENT, 8 * len(edges) // len(members))
+        self.piece[self.members[k]] = self.piece.max() + 1 + np.arange(len(members)) // length

@@ -1,0 +1,67 @@
+"""Descents from given and from fresh starts, and what they have learnt about the constraints."""
+
+import numpy as np
+
+from ccopt._core.arrays import Floats
+from ccopt._core.task import Task
+from ccopt._solve.changes import labelled_changes
+from ccopt._solve.points import Point, best_point, evaluate, excess
+from ccopt._solve.space import Space
+
+from .descent import Descent
+from .layout import Layout
+
+
+class Multistart:
+    """Runs descents. `prices` are the multipliers at the best point that one has reached."""
+
+    def __init__(self, task: Task, space: Space) -> None:
+        self._task, self._space = task, space
+        self.layout = Layout(task, space)
+        self.prices = np.zeros(excess(best_point(task.evaluator).values).shape[1])
+        self.unfinished: Descent | None = None  # the best descent, if its allowance ran out
+        self._rank = (np.inf, np.inf)
+
+    def first_start(self) -> Point:
+        """The user's point, else one near the centre: exactly there, symmetry can hide all slopes."""
+        task, space = self._task, self._space
+        x = task.x0
+        if x is None:
+            x = task.evaluator.lower.copy()
+            x[space.variables] += space.width * task.rng.uniform(0.49, 0.51, space.size)
+        point = evaluate(task.evaluator, x)
+        return point if point.finite else best_point(task.evaluator)
+
+    def descend(self, start: Point, n_evals: int, prices: Floats | None = None) -> Point:
+        """Descend from `start` for at most about `n_evals`."""
+        if not start.finite:
+            return start
+        return self.resume(Descent(self._space, self.layout, start, prices), n_evals)
+
+    def resume(self, descent: Descent, n_evals: int) -> Point:
+        """Go on with a descent."""
+        point = descent.run(n_evals)
+        if point.rank <= self._rank or descent is self.unfinished:
+            self._rank = min(point.rank, self._rank)
+            self.prices = descent.model.multipliers * (point.violation == 0)
+            self.unfinished = None if descent.finished else descent
+        return point
+
+    def restart(self, held: Point, n_evals: int) -> Point:
+        """Descend from a new start, then take from the result each piece that beats `held`'s."""
+        space, rng, piece = self._space, self._task.rng, self.layout.piece
+        low, high = space.box(held, 1.0 if rng.random() < 0.5 else 10 ** rng.uniform(-1.5, -0.5))
+        start = evaluate(space.evaluator, space.moved(held, rng.uniform(low, high)))
+        found = self.descend(start, n_evals)
+        if not (held.finite and found.finite and piece.any()):
+            return found
+        values = found.x[space.variables]
+        label = self.layout.group if self.layout.group.any() else piece
+        move, changes = labelled_changes(space.evaluator, held, space.variables, values, label)
+        better = (changes.f + changes.c @ self.prices < -1e-9 * abs(held.f))[move]
+        if better.all() or not better.any():
+            return found
+        x = held.x.copy()
+        x[space.variables[better]] = values[better]
+        mixed = self.descend(evaluate(space.evaluator, x), n_evals, self.prices)
+        return min(found, mixed, key=lambda point: point.rank)

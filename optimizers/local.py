@@ -1,0 +1,36 @@
+"""Sparse SQP on finite differences, with restarts."""
+
+from ccopt._core.task import Task
+from ccopt._solve.context import Context
+from ccopt._solve.space import Space
+
+from ._smooth.multistart import Multistart
+
+_IDLE_RESTARTS = 30
+
+
+class Local:
+    """For smooth problems: Newton or quasi-Newton steps that use the groups, then restarts.
+
+    >>> ccopt.minimize(problem, optimizer="local", x0=guess)  # doctest: +SKIP
+
+    A step treats the constraints through their slopes. The constraint handler chooses which local
+    optimum the restarts build on. The run ends early after 30 restarts in a row gain nothing.
+    """
+
+    default_constraints = "violation_sum"
+
+    def optimize(self, task: Task) -> None:
+        """Search until the evaluator stops the run or restarts stop paying."""
+        evaluator = task.evaluator
+        context, space = Context(task), Space(evaluator)
+        if not space.size:
+            return
+        starts = Multistart(task, space)
+        context.offer(starts.descend(starts.first_start(), evaluator.remaining))
+        idle = 0
+        while idle < _IDLE_RESTARTS:
+            before = context.point
+            context.offer(starts.restart(before, evaluator.remaining))
+            idle = 0 if context.point.clearly_beats(before) else idle + 1
+            task.constraints.update(context.point.values, context.progress)
