@@ -1,11 +1,15 @@
 """Resuming by replay: a seed fixes the run, so the stored values of its points restore all of it.
 
-No plug-in needs to be saved, and nothing in the file is code.
+No plug-in needs to be saved, and nothing in the file is code. The journal's first record is the
+settings as JSON. Each further one is b"V" and a block of values, or b"X" and the best point so
+far, which resuming does not need: it is what remains if the run cannot be repeated.
 """
 
 import json
 import time
 import warnings
+from collections import deque
+from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -15,6 +19,7 @@ import numpy as np
 from ccopt._core.arrays import Floats
 from ccopt._core.blocks import Block, decode, encode, mark
 from ccopt._core.calls import Outcome
+from ccopt._core.errors import InputError
 from ccopt._core.journal import Journal, frame
 from ccopt._core.values import Values
 
@@ -24,6 +29,8 @@ _BLOCK_NUMBERS = 2**17
 _COMMIT_BYTES = 2**24
 # On a full disk, this much waits in memory for space before checkpointing is given up.
 _BACKLOG_BYTES = 2**26
+# A better point is written at the end, and after this much growth in the number of evaluations.
+_POINT_GROWTH = 1.05
 
 
 class Checkpoint:
@@ -41,7 +48,8 @@ class Checkpoint:
         self.journal = Journal(path, json.dumps({**settings, "seed": seed}).encode())
         self.scale: Floats = np.zeros(1)
         self._records = self.journal.records()
-        self._n_replayed = 0
+        self._n_evals = self._point_written_at = 0
+        self._point: Floats | None = None
         self._fresh: list[Block] = []
         self._n_fresh = 0
         self._unwritten = b""
@@ -67,12 +75,13 @@ class Checkpoint:
             n = min(len(points), len(marks))
             if (differs := mark(points[:n]) != marks[:n]).any():
                 raise self.journal.refusal(
-                    f"is of another run: evaluation {self._n_replayed + differs.argmax() + 1} "
+                    f"is of another run: evaluation {self._n_evals + differs.argmax() + 1} "
                     "was at another point. A plug-in's options, a library's version or the kind "
-                    "of processor differ, or a plug-in draws random numbers not from its rng"
+                    "of processor differ, or a plug-in draws random numbers not from its rng. "
+                    "Given as x0, the file starts a new run from its best point"
                 )
             outcomes.append(outcome._replace(raw=outcome.raw[:n].copy()))
-            self._n_replayed += n
+            self._n_evals += n
             points = points[n:]
             rest = Block(marks[n:], outcome._replace(raw=outcome.raw[n:]))
             self._block = rest if n < len(marks) else self._next_block()
@@ -84,8 +93,13 @@ class Checkpoint:
             raw = values.raw[: len(points)].copy()
             outcome = Outcome(raw, values.n_ineq if layout_known else None, eps)
             self._fresh.append(Block(mark(points), outcome))
+            self._n_evals += len(points)
             self._n_fresh += raw.size + 64  # A small array weighs more than its numbers.
         self._open = self._open and len(points) == len(values)
+
+    def note_best(self, x: Floats) -> None:
+        """Tell of a new best point."""
+        self._point = x
 
     def commit_if_due(self) -> None:
         """Write what is new, if the last time was long enough ago or much is waiting."""
@@ -98,6 +112,7 @@ class Checkpoint:
     def close(self) -> None:
         """Write what is new and release the file."""
         try:
+            self._point_written_at = 0
             self._commit()
         finally:
             self.journal.close()
@@ -108,11 +123,16 @@ class Checkpoint:
         for (n_ineq, eps), alike in groupby(self._fresh, key=lambda block: block.outcome[1:3]):
             marks, outcomes = zip(*alike, strict=True)
             raw = np.concatenate([outcome.raw for outcome in outcomes])
-            records.append(frame(encode(Block(np.concatenate(marks), Outcome(raw, n_ineq, eps)))))
+            block = Block(np.concatenate(marks), Outcome(raw, n_ineq, eps))
+            records.append(frame(b"V" + encode(block)))
         self._unwritten, self._fresh, self._n_fresh = b"".join(records), [], 0
 
     def _commit(self) -> None:
         self._encode_fresh()
+        grown = self._n_evals >= _POINT_GROWTH * self._point_written_at
+        if self._point is not None and grown and not self._failing:
+            self._unwritten += frame(b"X" + self._point.astype("<f8").tobytes())
+            self._point, self._point_written_at = None, self._n_evals
         if not self._unwritten:
             return
         try:
@@ -146,13 +166,23 @@ class Checkpoint:
         return seed
 
     def _next_block(self) -> Block | None:
-        if (record := next(self._records, None)) is None:
+        record = next((record for record in self._records if record.startswith(b"V")), None)
+        if record is None:
             return None
         try:
-            block = decode(record)
+            block = decode(record[1:])
         except ValueError as error:
             raise self.journal.refusal(f"is damaged: {error}") from None
         if block.outcome.n_ineq is not None:
             sizes = np.abs(block.outcome.raw)
             self.scale = np.maximum(self.scale, sizes.max(0, initial=0, where=np.isfinite(sizes)))
         return block
+
+
+def stored_best(path: Path) -> Floats:
+    """The last best point that a checkpoint holds. The run may still be writing it."""
+    with closing(Journal(path)) as journal:
+        last = deque((record for record in journal.records() if record.startswith(b"X")), maxlen=1)
+    if not last:
+        raise InputError(f"the checkpoint {path} holds no point yet")
+    return np.frombuffer(last[0], "<f8", (len(last[0]) - 1) // 8, offset=1).astype(float)

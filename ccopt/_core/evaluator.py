@@ -208,6 +208,8 @@ class Evaluator:
             row = Values(values.raw[i : i + 1].copy(), values.n_ineq, values.eq_tol)
             self.best, self._rank = Best(points[i].copy(), row), rank
             self._improved = not rank[0]
+            if store and self._checkpoint is not None:
+                self._checkpoint.note_best(self.best.x)
         if store and self._checkpoint is not None:
             n_sound = len(values)
             if n_failed and self._control.reason is not None:

@@ -60,24 +60,34 @@ def _bracketed(text: str, path: PathLike) -> list[list[Entry]]:
 
 
 def _from_table(table: Table, path: PathLike) -> list[list[Entry]]:
-    header, rows = table
-    if len(header) > 1 and all(_NUMBERED_GROUP.fullmatch(word) for word in header):
-        raise InputError(
-            f"{path}, line {rows[0].line - 1}: the header suggests one group in each column; "
-            "write one group on each line"
-        )
-    groups = [
-        [(_index(cell, line, path), line) for cell in cells if cell.lower() != "nan"]
-        for line, cells in rows
-    ]
-    if len(header) == 2 and all(len(group) == 2 for group in groups):
-        for variable, label in ((0, 1), (1, 0)):
-            if _VARIABLE.fullmatch(header[variable]) and _GROUP.fullmatch(header[label]):
-                members: dict[int, list[Entry]] = {}
-                for pair in groups:
-                    members.setdefault(pair[label][0], []).append(pair[variable])
-                return list(members.values())
+    for line, words in table.titles:
+        if len(words) > 1 and all(_NUMBERED_GROUP.fullmatch(word) for word in words):
+            raise InputError(
+                f"{path}, line {line}: the header suggests one group in each column; "
+                "write one group on each line"
+            )
+        for variable, label in ((0, 1), (1, 0)) if len(words) > 1 else ():
+            if _VARIABLE.fullmatch(words[variable]) and _GROUP.fullmatch(words[label]):
+                return _from_pairs(table, variable, path)
+    groups = []
+    for line, cells in table.rows:
+        while cells and cells[-1].lower() == "nan":  # The padding of a matrix.
+            cells.pop()
+        groups.append([(_index(cell, line, path), line) for cell in cells])
     return [group for group in groups if group]
+
+
+def _from_pairs(table: Table, variable: int, path: PathLike) -> list[list[Entry]]:
+    """Two columns: a variable, and the number of its group."""
+    members: dict[int, list[Entry]] = {}
+    for line, cells in table.rows:
+        if len(cells) != 2:
+            raise InputError(
+                f"{path}, line {line}: the header calls for two numbers, a variable and its group"
+            )
+        label = _index(cells[1 - variable], line, path)
+        members.setdefault(label, []).append((_index(cells[variable], line, path), line))
+    return list(members.values())
 
 
 def _index(cell: str, line: int, path: PathLike) -> int:
@@ -86,7 +96,7 @@ def _index(cell: str, line: int, path: PathLike) -> int:
     except ValueError:
         value = -1.0
     if not (0 <= value < 1e15 and value.is_integer()):
-        raise InputError(f"{path}, line {line}: {cell[:40]!r} is not a variable's index")
+        raise InputError(f"{path}, line {line}: {cell[:40]!r} is not a whole number from 0 up")
     return int(value)
 
 

@@ -9,6 +9,7 @@ file that is shorter, or fails a checksum, is damaged.
 """
 
 import errno
+import io
 import os
 import struct
 import sys
@@ -31,19 +32,20 @@ _RECORDS_AT = _COMMIT_AT + _CHECKED_LENGTH.size
 class Journal:
     """An open journal, locked against other processes. Opening it changes nothing in it."""
 
-    def __init__(self, path: Path, first_record: bytes) -> None:
-        """Open the file, or create it with `first_record` if there is none."""
+    def __init__(self, path: Path, first_record: bytes | None = None) -> None:
+        """Open the file, or create it with `first_record`. Without one, open it only to read."""
         self.path = path
         try:
-            if not path.exists():
+            if first_record is not None and not path.exists():
                 record = frame(first_record)
                 head = _MAGIC + _VERSION.pack(FORMAT_VERSION) + _commit(_RECORDS_AT + len(record))
                 write_atomically(path, head + record)
-            self._file = path.open("r+b", buffering=0)
+            self._file = io.FileIO(path, "r" if first_record is None else "r+")
         except OSError as error:
             raise InputError(f"cannot open the checkpoint {path}: {error.strerror}") from None
         try:
-            self._lock()
+            if first_record is not None:
+                self._lock()
             self.end = self._read_head()
             for _ in self.records():
                 pass  # Damage is refused now, not after hours of replay.
@@ -122,6 +124,15 @@ class Journal:
             # Any other error means a file system without locks, as on some clusters.
             if error.errno in (errno.EACCES, errno.EAGAIN):
                 raise InputError(f"the checkpoint {self.path} is in use by another run") from None
+
+
+def is_journal(path: Path) -> bool:
+    """Whether the file starts like a journal."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(_MAGIC)) == _MAGIC
+    return False
 
 
 def frame(record: bytes) -> bytes:

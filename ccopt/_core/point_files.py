@@ -2,24 +2,31 @@
 
 import io
 import math
+import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from ccopt._core.arrays import Floats
 from ccopt._core.bounds import as_floats
+from ccopt._core.checkpoint import stored_best
 from ccopt._core.errors import InputError
+from ccopt._core.journal import is_journal
 from ccopt._core.storage import PathLike, decode_text, parse_json, read_bytes
-from ccopt._core.tables import Row, parse_table, to_float
+from ccopt._core.tables import Row, parse_table, skipped, to_float
 
+# A spreadsheet's way to write a negative number.
+_BRACKETED = re.compile(r'(?<![^\n\t,;"])\(\d+([.,]\d+)?\)(?= *[\n\t,;"]| *$)')
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def read_point(path: PathLike, dim: int | None = None) -> Floats:
-    """Finite numbers from text, CSV, a `.npy` file or the `x` of a `result.json`."""
-    data = read_bytes(path)
-    if data.startswith(b"\x93NUMPY"):
+    """Finite numbers from text, CSV, `.npy`, a `result.json`, or a checkpoint's best point."""
+    if is_journal(file := Path(os.path.expanduser(path))):
+        point = stored_best(file)
+    elif (data := read_bytes(path)).startswith(b"\x93NUMPY"):
         point = _from_npy(data, path)
     else:
         text = decode_text(data, path, any_code_page=True)
@@ -46,6 +53,9 @@ def _from_npy(data: bytes, path: PathLike) -> Floats:
 
 def _from_text(text: str, path: PathLike, dim: int | None) -> Floats:
     """A comma can part two numbers or be a decimal mark, so try each possible reading."""
+    if bracketed := _BRACKETED.search(text):
+        line = text.count("\n", 0, bracketed.start()) + 1
+        raise InputError(f"{path}, line {line}: {bracketed[0]} is ambiguous; write its sign")
     readings: dict[str, list[Row]] = {}
     errors = []
     for decimal_comma in (False, True):
@@ -61,7 +71,9 @@ def _from_text(text: str, path: PathLike, dim: int | None) -> Floats:
     points = {how: _floats(readings[how], path) for how in readings if dim in (None, sizes[how])}
     if not points:
         counts = " or ".join(map(str, sorted(set(sizes.values()))))
-        raise InputError(f"{path} holds {counts} numbers for {dim} variables")
+        table = parse_table(text, path, decimal_comma="decimal" in next(iter(readings)))
+        lines = f"lines {table.rows[0].line} to {table.rows[-1].line}"
+        raise InputError(f"{path}, {lines}: {counts} numbers for {dim} variables{skipped(table)}")
     (how, point), *others = points.items()
     for other, differing in others:
         if differing != point:
@@ -73,11 +85,13 @@ def _from_text(text: str, path: PathLike, dim: int | None) -> Floats:
 
 
 def _readings(text: str, path: PathLike, decimal_comma: bool) -> Iterator[tuple[str, list[Row]]]:
-    header, rows = parse_table(text, path, decimal_comma=decimal_comma)
+    titles, rows = parse_table(text, path, decimal_comma=decimal_comma)
     cells = [(line, cell) for line, row in rows for cell in row]
     if decimal_comma:
         with_comma = [(line, cell) for line, cell in cells if "," in cell]
-        header_has_commas = len(header) == 1 and "," in header[0].strip(",")
+        header_has_commas = any(
+            len(words) == 1 and "," in words[0].strip(",") for _, words in titles
+        )
         if not with_comma or header_has_commas or any("." in cell for _, cell in cells):
             return
         if ";" not in text and all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
@@ -89,6 +103,8 @@ def _readings(text: str, path: PathLike, decimal_comma: bool) -> Iterator[tuple[
     if len(rows) == 2 and len(rows[0].cells) > 1 and _counts(rows[0].cells):
         extra = len(rows[1].cells) - len(rows[0].cells)
         yield f"{how}, under a row of indices", [Row(rows[1].line, rows[1].cells[extra == 1 :])]
+    if len(rows) > 1 and rows[0].cells == ["0"]:
+        rows = rows[1:]
     if all(len(row) == 2 for _, row in rows) and _counts([row[0] for _, row in rows]):
         yield f"{how}, after an index column", [Row(line, row[1:]) for line, row in rows]
 

@@ -1,0 +1,6 @@
+"""Settings for every test."""
+
+import os
+
+# Tests run side by side and start processes of their own, which inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

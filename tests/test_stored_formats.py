@@ -1,0 +1,79 @@
+"""Files that earlier releases wrote. Never rewrite a sample: add one for each new format."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+from doubles import Recorder
+
+import ccopt
+from ccopt._core import group_files, journal, result
+from ccopt._core.files import read_groups, read_point
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+class Grid:
+    """Uses exact arithmetic and no random numbers, so it takes the same path on any machine."""
+
+    def optimize(self, task):
+        for step in range(-8, 9):
+            task.evaluator.evaluate(np.array([[step / 8, y / 2, 0.25] for y in (-1, 0, 1)]))
+
+
+def sample_run(objective, **options):
+    problem = ccopt.Problem(
+        objective,
+        [-1] * 3,
+        [1] * 3,
+        ineq=lambda x: [0.25 - x[0], np.nan if x[0] == -1 else -1],
+        eq=lambda x: x[1] - 0.5,
+    )
+    groups = ccopt.Decomposition([[0, 2], [1]], grps_diff=0.0)
+    return ccopt.minimize(
+        problem,
+        decomposer=groups,
+        optimizer=Grid(),
+        constraints="violation_sum",
+        x0=[0, 0, 0],
+        max_evals=50,
+        **options,
+    )
+
+
+def test_each_current_format_has_a_sample():
+    assert (SAMPLES / f"result-{result.FORMAT_VERSION}.json").exists()
+    assert (SAMPLES / f"decomposition-{group_files.DECOMPOSITION_FORMAT}.json").exists()
+    assert (SAMPLES / f"checkpoint-{journal.FORMAT_VERSION}.bin").exists()
+
+
+def test_result_format_1():
+    path = SAMPLES / "result-1.json"
+    loaded = ccopt.Result.load(path)
+    assert (loaded.x.tolist(), loaded.fun, loaded.feasible) == ([0.25, 0.5, 0.25], 1.0, True)
+    assert (loaded.n_evals, loaded.n_failed, loaded.seed) == (50, 3, 7)
+    assert loaded.decomposition.groups == read_groups(path) == [[0, 2], [1]]
+    assert json.loads(path.read_text()).keys() <= loaded.to_dict().keys()
+
+
+def test_decomposition_format_1():
+    assert ccopt.Decomposition.load(SAMPLES / "decomposition-1.json") == ccopt.Decomposition(
+        groups=[[0, 2], [1]],
+        n_evals=12,
+        method="auto",
+        message="every set was tested",
+        additive=True,
+        grps_diff=np.inf,
+        constraint_groups=[[0], [0, 1]],
+        edges=[(0, 2)],
+    )
+
+
+def test_checkpoint_format_1(tmp_path):
+    path = shutil.copy(SAMPLES / "checkpoint-1.bin", tmp_path)
+    assert read_point(path).tolist() == [0.25, 0.5, 0.25]
+    recorder = Recorder(np.sum)
+    resumed = sample_run(recorder, checkpoint=path)
+    assert (resumed.x.tolist(), resumed.n_evals, resumed.seed) == ([0.25, 0.5, 0.25], 50, 7)
+    assert len(recorder.points) == 50 - 41 + 2  # The sample ends after 41; two are checked.
