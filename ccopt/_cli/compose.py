@@ -98,7 +98,7 @@ class Composer:
     def sweep_runs(self) -> Iterator[tuple[Settings, str | None]]:
         """The settings of each run, and its folder's name if `hydra.sweep.subdir` gives one."""
         own_names = str(self.master.hydra.sweep._get_node("subdir")) != "auto"
-        hydra_overrides = list(self.master.hydra.overrides.hydra)
+        hydra_overrides = [str(o.input_line) for o in self._parsed if o.is_hydra_override()]
         # Composing takes a tenth of a second, so runs that differ in plain keys share the work.
         plain_keys = () if own_names else set(KEYS) - set(GROUPS)
         composed: dict[tuple[str, ...], DictConfig] = {}

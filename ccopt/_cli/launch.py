@@ -16,7 +16,8 @@ from hydra.types import HydraContext
 from joblib import cpu_count
 from omegaconf import DictConfig, open_dict
 
-from ccopt._cli.jobs import Board, Job, note_failure, on_stop_signals
+from ccopt._cli.jobs import Board, Job, note_failure
+from ccopt._cli.stopping import on_stop_signals, prepare_worker
 from ccopt._core.errors import InputError
 
 
@@ -44,9 +45,11 @@ def launch(master: DictConfig, root: Path, places: list[Path], n_jobs: int) -> b
         board = Board(Path(temporary), os.getpid())
         job = Job(names, board, max(1, cpu_count() // workers))
         with on_stop_signals(board.stop):
-            while not _survives(config, job, [range(len(names))] * workers) and not board.stopped:
+            while (
+                not _survives(config, job, [range(len(names))] * workers) and not board.is_stopped()
+            ):
                 _retry_alone(config, job, board)
-        return board.stopped
+        return board.is_stopped()
 
 
 def _count_workers(wanted: int, n_jobs: int) -> int:
@@ -78,6 +81,8 @@ def _launch(config: DictConfig, job: Job, shares: Sequence[Sequence[int]]) -> No
     loader: Any = _Loader()
     context = HydraContext(config_loader=loader, callbacks=Callbacks(config))
     launcher = Plugins.instance().instantiate_launcher(context, job, config)
+    if hasattr(launcher, "joblib"):  # the arguments of joblib.Parallel
+        launcher.joblib |= {"initializer": prepare_worker, "initargs": (os.getpid(),)}
     for outcome in launcher.launch([list(map(str, share)) for share in shares], initial_job_idx=0):
         outcome.return_value  # noqa: B018 - reading it raises the job's exception
 

@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from ccopt._cli.problems import open_problem
 from ccopt._cli.record import Record, history_csv, record_of
 from ccopt._cli.settings import PLUGINS, SEARCH_KEYS, SHARED_KEYS, Settings
 from ccopt._cli.source import working_in
+from ccopt._core.control import Callback
 from ccopt._core.errors import EvaluationError
 from ccopt._core.files import write_atomically
 from ccopt._core.leaks import measure_grps_diff
@@ -29,16 +29,8 @@ def check_plugins(settings: Settings) -> None:
         _plugins(settings)
 
 
-def execute(
-    settings: Settings,
-    place: Path,
-    callback: Callable[[Any], bool] | None,
-    cancelled: Callable[[], bool] = lambda: False,
-) -> Record:
-    """Run, from the checkpoint if `place` has one, and return what `result.json` now holds.
-
-    The run counts as interrupted if the callback stopped it because it was `cancelled`.
-    """
+def execute(settings: Settings, place: Path, callback: Callback | None = None) -> Record:
+    """Run, from the checkpoint if `place` has one, and return what `result.json` now holds."""
     checkpoint = place / folder.CHECKPOINT
     options = {key: settings[key] for key in SHARED_KEYS} | {"callback": callback}
     options["checkpoint"] = checkpoint if settings["checkpoint"] else None
@@ -58,8 +50,6 @@ def execute(
                 _save_failure(error, problem, settings, place, time.perf_counter() - started)
             raise
         seconds = time.perf_counter() - started
-    if cancelled():
-        outcome = replace(outcome, interrupted=True, message="the sweep was interrupted")
     record = record_of(outcome, problem, settings, n_evals, seconds)
     _save(record, place, settings["picture"])
     # More time can be granted to a run that has used its up; any other is over.

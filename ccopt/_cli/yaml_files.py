@@ -10,7 +10,6 @@ from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.core.config_store import ConfigStore
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from ccopt._cli.settings import GROUPS, KEYS
 from ccopt._core.errors import InputError
@@ -95,8 +94,8 @@ def _store_choice(path: Path, group: str, value: Any, listed: str | None) -> str
         name = "custom"
     if name is None:
         raise InputError(f"{path}: the {group} needs a `name` beside its options")
-    node = {"defaults": [{f"/{group}": name}, "_self_"], group: options}
-    ConfigStore.instance().store(group=group, name=FROM_FILE, node=node, package="_global_")
+    node = {"defaults": [name, "_self_"], **options}
+    ConfigStore.instance().store(group=group, name=FROM_FILE, node=node)
     return FROM_FILE
 
 
@@ -108,10 +107,11 @@ def _parse(text: str, path: Path) -> DictConfig:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, OmegaConfBaseException, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from error
     except AssertionError:  # OmegaConf's answer to a file that holds one number
         config = None
+    except Exception as error:  # PyYAML fails in many ways on a value that does not fit its tag.
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{path}: not valid YAML: {reason}") from error
     if not isinstance(config, DictConfig):
         raise InputError(f"{path} must hold `key: value` lines")
     return config
