@@ -9,7 +9,7 @@ from ccopt._core.decomposition import Decomposition
 from ccopt._core.errors import Stopped
 from ccopt._core.evaluator import Evaluator
 from ccopt._structure.frames import Frames, Unresolved
-from ccopt._structure.grouping import groups_of
+from ccopt._structure.labels import groups_of
 from ccopt._structure.screen import Screen
 
 

@@ -3,11 +3,14 @@
 import numpy as np
 
 from ccopt._core.decomposition import Decomposition
-from ccopt._core.errors import InputError, Stopped
+from ccopt._core.errors import Stopped
 from ccopt._core.evaluator import Evaluator
+from ccopt._core.problem import flag
+from ccopt._structure.dependence import constraint_groups
 from ccopt._structure.frames import Frames, Unresolved
-from ccopt._structure.graph import constraint_groups, interaction_edges
-from ccopt._structure.grouping import Grouping, groups_of
+from ccopt._structure.graph import interaction_edges
+from ccopt._structure.grouping import Grouping
+from ccopt._structure.labels import groups_of
 
 
 class Auto:
@@ -32,10 +35,8 @@ class Auto:
     """
 
     def __init__(self, *, edges: bool = False, constraint_groups: bool = False) -> None:
-        for name, value in (("edges", edges), ("constraint_groups", constraint_groups)):
-            if not isinstance(value, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, got {value!r}")
-        self.edges, self.constraint_groups = bool(edges), bool(constraint_groups)
+        self.edges = flag("edges", edges)
+        self.constraint_groups = flag("constraint_groups", constraint_groups)
 
     def decompose(self, evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
         """Probe until no leak is left. If cut short, the unresolved variables stay together."""
@@ -55,13 +56,14 @@ class Auto:
                 groups_of(grouping.cautious_labels()), complete=False, message=message
             )
 
-        found = Decomposition(groups_of(grouping.labels))
-        if frames.precision.noisy:
-            found.message = "the values are noisy; only interactions above the noise were found"
-        elif not sealed:
-            found.message = "a leak remains between the groups, too faint or too rare to be placed"
+        noisy = frames.precision.noisy
+        if noisy:
+            message = "only interactions above the noise were looked for"
+        elif sealed:
+            message = "no interaction is left between the groups"
         else:
-            found.message, found.additive = "no interaction is left between the groups", True
+            message = "the leaks left between the groups are too near round-off to be placed"
+        found = Decomposition(groups_of(grouping.labels), message=message, additive=not noisy)
         try:
             self._add_details(found, frames)
         except (Stopped, Unresolved) as reason:

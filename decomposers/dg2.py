@@ -8,7 +8,7 @@ from ccopt._core.arrays import Floats, Indices
 from ccopt._core.decomposition import Decomposition
 from ccopt._core.errors import InputError
 from ccopt._core.evaluator import Evaluator
-from ccopt._structure.grouping import components
+from ccopt._structure.labels import components
 
 from ._differential import Probes, run
 

@@ -9,9 +9,11 @@ from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._core.evaluator import Evaluator
 from ccopt._structure.precision import Precision, measure_precision
 
-_FAILURES_IN_A_ROW = 30
+_FAILURES_IN_A_ROW = 50
 _SCOUTS = 12
 _NEAR = 0.25
+# Leaks shrink with the square of the steps, so smaller frames would pass for independence.
+_LEAST_REACH = 1e-3
 
 
 class Unresolved(Exception):
@@ -98,7 +100,7 @@ class Frames:
             raise Unresolved("the problem is NaN or infinite at too many probes")
         if self._failures % 3 == 2:
             self._scout()
-        self._reach *= 0.7
+        self._reach = max(_LEAST_REACH, self._reach * 0.7)
 
     def _place(self, shares: Floats, reach: float) -> Floats:
         lower, upper = self.evaluator.lower, self.evaluator.upper

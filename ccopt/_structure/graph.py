@@ -1,20 +1,21 @@
-"""The finer structure: which pairs interact directly, and which groups a constraint depends on."""
+"""The finer structure within groups: which pairs of variables interact directly."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ccopt._core.arrays import Indices, Mask
+from ccopt._core.arrays import Floats, Indices
 from ccopt._core.evaluator import Evaluator
-from ccopt._structure.frames import Frame, Frames, Unresolved
-from ccopt._structure.grouping import CLEAN_FRAMES
+from ccopt._structure.frames import Frames, Unresolved
+from ccopt._structure.labels import labels_of
 from ccopt._structure.ladder import Ladder
 from ccopt._structure.local import local_pairs
 from ccopt._structure.matching import Matcher
-from ccopt._structure.screen import Screen, Split, Witness
+from ccopt._structure.screen import CLEAN_FRAMES, Screen, Split, Witness
 
-_PASSES = 8
-_EVALS_PER_EDGE = 4
+_QUICK_PASSES = 3
+_PASSES = 40
+_EVALS_PER_EDGE = 5
 
 
 class _Spent(Exception):
@@ -34,7 +35,7 @@ class _Allowance:
     def remaining(self) -> int:
         return self._end - self._evaluator.n_evals
 
-    def evaluate(self, points: np.ndarray) -> object:
+    def evaluate(self, points: Floats) -> object:
         if len(points) > self.remaining:
             raise _Spent
         return self._evaluator.evaluate(points)
@@ -73,7 +74,7 @@ class _Graph:
     def __init__(self, groups: list[Indices], dim: int, skip_dense: bool) -> None:
         self._groups, self._skip_dense = groups, skip_dense
         self._sizes = np.array([len(group) for group in groups], dtype=int)
-        self._group_of = _labels(groups, dim)
+        self._group_of = labels_of(groups, dim)
         self._edges: Indices = np.empty((0, 2), dtype=int)
         self.wanted = self._sizes > (3 if skip_dense else 1)
         self.searched = np.zeros(len(groups), dtype=bool)
@@ -81,24 +82,22 @@ class _Graph:
     def search(self, frames: Frames, rng: np.random.Generator) -> None:
         """Look for edges until sets of variables with none known between them stop leaking."""
         screen, variables = Screen(frames), np.arange(len(self._group_of))
-        for done in range(_PASSES):
-            if not self.wanted.any():
-                return
+        for _ in range(_QUICK_PASSES if self._skip_dense else _PASSES):
             witness = screen.run(self._unjoined(rng), CLEAN_FRAMES)
             if witness is None:
                 return
             self.searched[:] = False
-            n_before = len(self._edges)
-            leaking = np.flatnonzero(witness.leaking)
+            n_before, leaking = len(self._edges), np.flatnonzero(witness.leaking)
             pairs, local = local_pairs(witness.frame, variables, leaking, rng)
             self._add(pairs)
             witness.leaking[local] = False
-            if witness.leaking.any() and (len(self._edges) == n_before or 0 in leaking):
+            # Constraints that were left over may prove local in the next pass.
+            if witness.leaking[0] or (witness.leaking.any() and len(self._edges) == n_before):
                 self._search_groups(witness, rng)
-                self.searched[:] = True
-            if done and len(self._edges) == n_before:
+            if not self.wanted.any() or (len(self._edges) == n_before and witness.faint):
                 return
-        self.wanted[:] = False
+        if screen.run(self._unjoined(rng), CLEAN_FRAMES):
+            self.wanted[:] = False
 
     def edges_by_group(self) -> list[Indices | None]:
         owner = self._group_of[self._edges[:, 0]]
@@ -133,16 +132,16 @@ class _Graph:
         sizes = self._sizes[numbers]
         order = np.concatenate([rng.permutation(self._groups[number]) for number in numbers])
         columns = witness.columns(8 * len(order))
-        frame = witness.frame.only(
-            columns[witness.leaking[columns]] if len(columns) > 1 else columns
-        )
+        frame = witness.frame.only(columns)
         ladder = Ladder(frame, np.arange(len(self._group_of)), order)
         starts = np.cumsum(sizes) - sizes
         degree = _degrees(ladder, starts, sizes)
         cost = sizes * (2 + _EVALS_PER_EDGE * degree / 2)
-        keep = ~(self._skip_dense & (degree > 0.6 * (sizes - 1)))
-        by_cost = np.argsort(cost, kind="stable")
-        keep[by_cost] &= np.cumsum((cost * keep)[by_cost]) <= 1.5 * frame.evaluator.remaining
+        keep = np.ones(len(numbers), dtype=bool)
+        if self._skip_dense:
+            keep = degree <= 0.6 * (sizes - 1)
+            by_cost = np.argsort(cost, kind="stable")
+            keep[by_cost] &= np.cumsum((cost * keep)[by_cost]) <= 1.3 * frame.evaluator.remaining
         self.wanted[numbers[~keep]] = False
         owner = np.repeat(np.arange(len(numbers)), sizes)
         unit = np.flatnonzero(keep[owner])
@@ -152,17 +151,16 @@ class _Graph:
         # Every edge is found from its later end. Ranges beyond a unit only offer leaks to match,
         # so they are split no further than it takes to part the neighbours.
         finest = (sizes / (4 * np.maximum(degree, 2)))[owner]
-        try:
-            while (needed := matcher.ranges.low < matcher.ranges.unit).any():
-                ranges = matcher.ranges
-                matcher.halve(needed | (ranges.high - ranges.low > finest[ranges.unit]))
-        finally:
-            self._add(order[matcher.pairs])
+        while (needed := matcher.ranges.low < matcher.ranges.unit).any():
+            ranges = matcher.ranges
+            matcher.halve(needed | (ranges.high - ranges.low > finest[ranges.unit]))
+        self._add(order[matcher.pairs])
+        self.searched[:] = len(columns) == witness.leaking.sum()
         self.wanted[numbers[owner[matcher.failed]]] = False
 
 
-def _degrees(ladder: Ladder, starts: Indices, sizes: Indices) -> np.ndarray:
-    """Estimates of the partners per variable, from how soon a few of each group meet their first."""
+def _degrees(ladder: Ladder, starts: Indices, sizes: Indices) -> Floats:
+    """Each group's partners per variable, estimated from how soon a few meet their first."""
     samples = np.clip(sizes // 8, 3, 8).clip(max=sizes - 1)
     owner = np.repeat(np.arange(len(sizes)), samples)
     back = np.arange(len(owner)) - np.repeat(np.cumsum(samples) - samples, samples)
@@ -175,33 +173,3 @@ def _degrees(ladder: Ladder, starts: Indices, sizes: Indices) -> np.ndarray:
     partner = ladder.first_partners(end - 1 - back, start, end, gallop)
     wait = np.where(partner >= 0, partner, end - 1) - start + 1
     return np.maximum(sizes * samples / np.bincount(owner, wait) - 1, 0)
-
-
-def constraint_groups(frames: Frames, groups: list[list[int]]) -> list[list[int]]:
-    """For each constraint, the groups that it depends on. Costs two evaluations a group."""
-    n_units, screen = len(groups), Screen(frames)
-    labels = _labels(groups, frames.evaluator.dim)
-    found = []
-    for _ in range(2):
-        frame: Frame = screen.finite_frame()
-        done = 0
-        for values in frame.batches(n_units, lambda rows, f=frame: f.points(_alone(labels, rows))):  # type: ignore[misc]
-            unit, column = np.nonzero(frame.changed(values)[:, 1:])
-            found.append(column * n_units + unit + done)
-            done += len(values)
-    column, unit = np.divmod(np.unique(np.concatenate(found)), n_units)
-    n_constraints = len(frame.columns) - 1
-    parts = np.split(unit, np.searchsorted(column, range(1, n_constraints)))
-    return [part.tolist() for part in parts[:n_constraints]]
-
-
-def _labels(groups: Sequence[Sequence[int] | Indices], dim: int) -> Indices:
-    """The group of each variable, or -1."""
-    labels = np.full(dim, -1)
-    for number, group in enumerate(groups):
-        labels[group] = number
-    return labels
-
-
-def _alone(labels: Indices, rows: slice) -> Mask:
-    return labels == np.arange(rows.start, rows.stop)[:, None]

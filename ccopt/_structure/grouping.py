@@ -1,33 +1,18 @@
 """Merges units, round after round, until fresh probes find no leak between them."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ccopt._core.arrays import Indices
 from ccopt._core.evaluator import Evaluator
 from ccopt._structure.frames import Frames, Unresolved
+from ccopt._structure.labels import components
 from ccopt._structure.linking import link
 from ccopt._structure.local import local_pairs
-from ccopt._structure.screen import Screen, halvings
+from ccopt._structure.screen import CLEAN_FRAMES, Screen, halvings
 
-CLEAN_FRAMES = 12
 _MOST_FRAMES = 60
 _MOST_ROUNDS = 100
 _FRUITLESS_ROUNDS = 4
-
-
-def components(n_nodes: int, pairs: Indices) -> Indices:
-    """The number of each node's connected component."""
-    graph = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(n_nodes, n_nodes))
-    return connected_components(graph, directed=False)[1].astype(int)
-
-
-def groups_of(labels: Indices) -> list[list[int]]:
-    """The indices that share each label, in the order of their first members."""
-    order = np.argsort(labels, kind="stable")
-    cuts = np.flatnonzero(np.diff(labels[order])) + 1
-    return sorted(part.tolist() for part in np.split(order, cuts))
 
 
 class Grouping:
@@ -42,6 +27,7 @@ class Grouping:
         self._rng = rng
         self._fixed = evaluator.lower == evaluator.upper
         self._closed = self._fixed.copy()
+        self._misled = False
         self._screen: Screen | None = None
 
     def run(self, frames: Frames) -> bool:
@@ -53,7 +39,11 @@ class Grouping:
                 return True
             # Many rounds mean interactions that show in few frames, so look longer for the last.
             n_frames = min(CLEAN_FRAMES + 3 * max(0, done - 3), _MOST_FRAMES)
-            witness = self._screen.run(halvings(self.labels, self._rng), n_frames)
+            splits = halvings(self.labels, self._rng)
+            witness = self._screen.run(splits, n_frames)
+            faint = witness is None or witness.faint
+            if faint and done and not fruitless and self._screen.sharpen(splits):
+                witness = self._screen.run(splits, 2 * n_frames)
             if witness is None:
                 return True
             pairs = np.empty((0, 2), dtype=int)
@@ -65,19 +55,24 @@ class Grouping:
                 pairs = link(witness, self.labels, self._rng, self._closed)
             self._merge(pairs)
             fruitless = 0 if len(pairs) else fruitless + 1
-            if fruitless == _FRUITLESS_ROUNDS:
+            if fruitless >= _FRUITLESS_ROUNDS and witness.faint:
                 return False
-        raise Unresolved("interactions kept turning up in new places")
+            if fruitless == 3 * _FRUITLESS_ROUNDS:
+                break
+        raise Unresolved("leaks kept turning up")
 
     def cautious_labels(self) -> Indices:
         """The labels for a search that was cut short: what is unresolved stays together."""
         n_units = len(self._closed)
         if self._screen and self._screen.n_clean >= (n_units - 1).bit_length():
             return self.labels
-        return np.where(self._closed[self.labels] | self._fixed, self.labels, n_units)
+        # Once a unit that looked closed has found a partner, so may any other.
+        closed = self._closed[self.labels] & (not self._misled)
+        return np.where(closed | self._fixed, self.labels, n_units)
 
     def _merge(self, pairs: Indices) -> None:
         merged = components(len(self._closed), pairs)
+        self._misled |= bool(self._closed[pairs].any())
         self._closed[pairs] = False
         self._closed = np.bincount(merged, ~self._closed) == 0
         self.labels = merged[self.labels]

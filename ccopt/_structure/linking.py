@@ -65,7 +65,8 @@ def _follow_hubs(ladder: Ladder, waiting: Indices) -> tuple[Indices, Indices]:
         pairs.append(np.c_[unit, partner][partner >= 0])
         done, wave = done + wave, 2 * wave
         # With d partners the first lies near size / (d + 1). With few, matching is cheaper.
-        if done >= _PILOT and hits[: size // 8 + 1].sum() < 0.5 * hits[:-1].sum():
+        popular = (np.arange(size) <= size // 8) | (hits[:-1] > 2)
+        if done >= _PILOT and hits[:-1][popular].sum() < 0.5 * hits[:-1].sum():
             break
     return np.vstack(pairs), waiting[done:]
 

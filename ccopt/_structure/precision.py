@@ -1,6 +1,5 @@
 """How large a leak each column can show from round-off or noise alone."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from ccopt._core.evaluator import Evaluator
 
 # Uneven, because round-off at evenly spaced points can itself lie on a line.
 _OFFSETS = np.array([0, 7, 18, 23, 41, 54, 71, 90, 101])
+_FEWEST_POINTS = 7
 # A leak adds four errors, so this is 15 of its standard deviations. The margin covers an
 # estimate from so few points, and millions of tests.
 _SIGMAS = 30.0
@@ -37,28 +37,24 @@ class Precision:
 
 
 def measure_precision(evaluator: Evaluator, sites: Floats) -> Precision | None:
-    """Measure the scatter of each column around two points. None if a probe failed.
+    """Measure the scatter of each column around two points. None if too many probes failed.
 
     The size of a value does not show the size of the terms that cancelled in it, nor any noise.
     So, as in Moré and Wild's ECnoise, we look at a line too short for anything but scatter.
     """
     lines = np.vstack([_short_line(evaluator, site) for site in sites])
     raw = evaluator.evaluate(np.vstack([lines, lines[:1]])).raw
-    if not np.isfinite(raw).all():
+    finite = np.isfinite(raw).all(axis=1)
+    usable = finite[:-1].reshape(2, -1)
+    if not (finite[0] and finite[-1]) or usable.sum(axis=1).min() < _FEWEST_POINTS:
         return None
-    values = raw[:-1].reshape(2, len(_OFFSETS), -1)
-    size = abs(values).max(axis=1)
+    values = [line[ok] for line, ok in zip(np.split(raw[:-1], 2), usable, strict=True)]
+    size = np.array([abs(line).max(axis=0) for line in values])
     summation = evaluator.eps * (8 + np.sqrt(evaluator.dim))
-    scatter = np.maximum(_scatter(values), _last_digit(values) / 3)
-    noisy = bool((abs(raw[-1] - raw[0]) > 8 * summation * abs(values).max(axis=(0, 1))).any())
-    if noisy:
-        warnings.warn(
-            "the problem gave two values for one point; interactions weaker than this noise "
-            "cannot be seen",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-    else:
+    scatter = np.array([_scatter(_OFFSETS[ok], v) for v, ok in zip(values, usable, strict=True)])
+    scatter = np.maximum(scatter, _last_digit(values, evaluator.dim) / 3)
+    noisy = bool((abs(raw[-1] - raw[0]) > 8 * summation * size.max(axis=0)).any())
+    if not noisy:
         scatter = _without_jumps(scatter, size, summation)
     small, column = size.argmin(axis=0), np.arange(size.shape[1])
     large = 1 - small
@@ -78,21 +74,22 @@ def _short_line(evaluator: Evaluator, site: Floats) -> Floats:
     return np.clip(np.round(site / grain) * grain + _OFFSETS[:, None] * step, lower, upper)
 
 
-def _scatter(values: Floats) -> Floats:
-    """The standard deviation around a parabola, for each site and column."""
-    basis = np.linalg.qr(np.vander(_OFFSETS / _OFFSETS[-1], 3), mode="complete")[0]
-    residuals = np.einsum("pr,spc->src", basis[:, 3:], values - values[:, :1])
-    return np.hypot.reduce(residuals, axis=1) / np.sqrt(residuals.shape[1])
+def _scatter(offsets: Indices, values: Floats) -> Floats:
+    """The standard deviation of each column around a parabola."""
+    basis = np.linalg.qr(np.vander(offsets / _OFFSETS[-1], 3), mode="complete")[0]
+    residuals = basis[:, 3:].T @ (values - values[0])
+    return np.hypot.reduce(residuals, axis=0) / np.sqrt(len(residuals))
 
 
-def _last_digit(values: Floats) -> Floats:
-    """The place of the last digit of values so coarsely rounded that the line looks flat.
+def _last_digit(lines: list[Floats], dim: int) -> Floats:
+    """The place of the last digit of values so coarsely rounded that a line looks flat.
 
-    Flat lines also come from real steps. Those are told apart by being large.
+    Flat lines also come from real steps. Those are told apart by being whole numbers, or
+    comparable to what one variable contributes.
     """
-    first = values[:, 0]
-    flat = (values == values[:, :1]).all(axis=1)
-    largest = np.minimum(1e-3, 1e-5 * abs(first[0] - first[1]))
+    first = np.array([line[0] for line in lines])
+    flat = np.array([(line == line[0]).all(axis=0) for line in lines])
+    largest = np.minimum(0.1, 3e-3 * abs(first[0] - first[1]) / dim)
     place = np.zeros_like(first)
     if not (flat & (largest > 0)).any():
         return place
@@ -109,5 +106,5 @@ def _without_jumps(scatter: Floats, size: Floats, summation: float) -> Floats:
     expected = np.maximum(scatter, summation * size)[::-1]
     with np.errstate(over="ignore"):
         growth = np.maximum(size / np.maximum(size[::-1], np.finfo(float).tiny), 1.0)
-        jumped = scatter > 1e6 * expected * np.minimum(growth, 1e100)
+        jumped = scatter > 1e3 * expected * np.minimum(growth, 1e100)
     return np.where(jumped & (size[::-1] > 0), scatter[::-1], scatter)

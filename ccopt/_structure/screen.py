@@ -7,9 +7,13 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._structure.frames import Frame, Frames
+from ccopt._structure.precision import Precision
 
-SPLITS_PER_FRAME = 2
+CLEAN_FRAMES = 12
+_SPLITS_PER_FRAME = 2
 _POOLS = 16
+_NULL_SAMPLES = 24
+_LEAST_ULPS = 4
 _STORED_NUMBERS = 2**20
 
 Split = tuple[Mask, Mask]
@@ -23,18 +27,25 @@ class Witness:
         frame: The frame with the clearest leak, reporting all columns.
         side: The variables on one side of that leak.
         column: The column that showed it.
+        strength: That leak as a multiple of its bound.
         leaking: Which columns leaked, in this frame or another.
     """
 
     frame: Frame
     side: Mask
     column: int
+    strength: float
     leaking: Mask
+
+    @property
+    def faint(self) -> bool:
+        """Whether even the clearest leak is near round-off."""
+        return self.strength < 100
 
     def columns(self, n_units: int) -> Indices:
         """The leaking columns, or as many as fit in memory with a value for each unit."""
-        others = np.flatnonzero(self.leaking)
-        ordered = np.r_[self.column, others[others != self.column]]
+        leaking = np.flatnonzero(self.leaking)
+        ordered = leaking[np.argsort(leaking != self.column, kind="stable")]
         return ordered[: max(1, _STORED_NUMBERS // n_units)]
 
 
@@ -58,23 +69,31 @@ class Screen:
     def __init__(self, frames: Frames) -> None:
         self._frames = frames
         self.n_clean = 0
+        self._largest_leak = 0.0
 
-    def run(self, splits: Iterator[Split], n_frames: int, *, eager: bool = True) -> Witness | None:
-        """Test up to `n_frames` frames. If `eager`, stop once few leaking columns can be left."""
+    def run(self, splits: Iterator[Split], n_frames: int) -> Witness | None:
+        """Test up to `n_frames` frames. Stop once few leaking columns can be left."""
         leaking = np.zeros(len(self._frames.precision.floor), dtype=bool)
-        witness, clearest, self.n_clean = None, 1.0, 0
+        witness, clearest = None, 1.0
+        self.n_clean, self._largest_leak = 0, 0.0
         for done in range(1, n_frames + 1):
-            chosen = [next(splits) for _ in range(SPLITS_PER_FRAME)]
-            frame, strength = self._test(chosen)
+            chosen = [next(splits) for _ in range(_SPLITS_PER_FRAME)]
+            frame, corners = self._test(chosen)
+            leak, bound = frame.precision.leak(*corners)
+            with np.errstate(over="ignore"):
+                # Finite values whose leak overflows are not known to be independent.
+                strength = np.nan_to_num(abs(leak) / bound, nan=2.0)
+            size = np.maximum(abs(corners[:, :, 0]).max(axis=0), np.finfo(float).tiny)
+            self._largest_leak = max(self._largest_leak, (abs(leak[:, 0]) / size).max())
             leaking |= (strength > 1).any(axis=0)
             split, column = np.unravel_index(strength.argmax(), strength.shape)
             if strength[split, column] > clearest:
                 clearest = strength[split, column]
-                witness = Witness(frame, chosen[split][0], int(column), leaking)
-            n_splits = done * SPLITS_PER_FRAME
+                witness = Witness(frame, chosen[split][0], int(column), clearest, leaking)
+            n_splits = done * _SPLITS_PER_FRAME
             self.n_clean = 0 if witness else n_splits
             # A column with one interacting pair slips through each split with chance 1/2.
-            if eager and witness and done % 3 == 0 and 8 * leaking.sum() < 2**n_splits:
+            if witness and done % 3 == 0 and 8 * leaking.sum() < 2**n_splits:
                 break
         return witness
 
@@ -83,25 +102,55 @@ class Screen:
         side = self._frames.rng.random(self._frames.evaluator.dim) < 0.5
         return self._test([(side, ~side)])[0]
 
-    def _test(self, splits: list[Split]) -> tuple[Frame, Floats]:
-        """A frame in which all probes are finite, and each leak there as a multiple of its bound."""
+    def sharpen(self, splits: Iterator[Split]) -> bool:
+        """Lower the objective's bound, if the last `run` saw leaks that it may have hidden.
+
+        Returns whether another `run` may now see more.
+
+        The first bound covers the scatter within each term, which cancels between groups once
+        those terms are whole. What is left is the round-off of their sum. It shows in frames so
+        small that no real interaction does, yet large enough for both sides to change the value.
+        """
+        frames = self._frames
+        old, least = frames.precision, _LEAST_ULPS * frames.evaluator.eps
+        if old.noisy or self._largest_leak <= least or old.slope[0] <= 3 * least:
+            return False
+        leaks, sizes, scale = [], [], 1e-9
+        while len(leaks) < _NULL_SAMPLES:
+            if scale > 1e-3:
+                return False
+            corners = self._test([next(splits)], scale)[1][:, 0]
+            leak, bound = old.leak(*corners)
+            if abs(corners[1:3, 0] - corners[0, 0]).min() > bound[0] / 4:
+                leaks.append(abs(leak[0]))
+                sizes.append(abs(corners[:, 0]).max())
+            else:
+                scale *= 2
+        floor, slope = old.floor.copy(), old.slope.copy()
+        floor[0] = np.clip(3 * max(leaks), np.finfo(float).tiny, floor[0])
+        slope[0] = np.clip(3 * np.divide(leaks, sizes).max(), least, slope[0])
+        frames.precision = Precision(floor, slope, noisy=False)
+        return bool(slope[0] < min(self._largest_leak, old.slope[0]))
+
+    def _test(self, splits: list[Split], scale: float = 1.0) -> tuple[Frame, Floats]:
+        """A frame in which all probes are finite, and their values, shape (4, splits, columns)."""
         evaluator, precision = self._frames.evaluator, self._frames.precision
         moved = [np.zeros(evaluator.dim, bool), np.ones(evaluator.dim, bool)]
         corners = []
         for s, t in splits:
             both = s | t
-            corners.append((len(moved), len(moved) + 1, 1 if both.all() else len(moved) + 2))
+            corners.append((0, len(moved), len(moved) + 1, 1 if both.all() else len(moved) + 2))
             moved += [s, t] if both.all() else [s, t, both]
         while True:
             a, b = self._frames.draw()
+            b = b if scale == 1 else a + scale * (b - a)
             raw = evaluator.evaluate(np.where(moved, b, a)).raw
-            leak, bound = precision.leak(raw[0], *raw[np.transpose(corners)])
-            if np.isfinite(leak).all() and np.isfinite(raw[1]).all():
+            if np.isfinite(raw).all():
                 break
             self._frames.failed()
         self._frames.succeeded()
         frame = Frame(evaluator, a, b, raw[0], raw[1], np.arange(raw.shape[1]), precision)
-        return frame, abs(leak) / bound
+        return frame, raw[np.transpose(corners)]
 
 
 def suspects(frame: Frame, labels: Indices, rng: np.random.Generator) -> Indices:
