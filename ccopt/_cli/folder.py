@@ -53,9 +53,14 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
 
 
+def has_work(folder: Path) -> bool:
+    """Whether the run came far enough to leave something worth keeping."""
+    return any((folder / name).exists() for name in (CHECKPOINT, RESULT, FAILED_POINT))
+
+
 def give_up(folder: Path) -> None:
     """Undo `claim_new` for a run that ended before it had anything to keep."""
-    if not any((folder / name).exists() for name in (CHECKPOINT, RESULT, FAILED_POINT)):
+    if not has_work(folder):
         with suppress(OSError):
             (folder / CONFIG).unlink()
             (folder / _LOCK).unlink(missing_ok=True)
@@ -75,6 +80,13 @@ def finished_record(folder: Path) -> dict[str, Any] | None:
         if isinstance(record, dict) and "config" in record and not record.get("interrupted"):
             return record
     return None
+
+
+def note_failure(folder: Path, text: str) -> str:
+    """Keep the reason for a run's failure in its folder, and return it in one line."""
+    with suppress(OSError):
+        (folder / ERROR).write_text(text + "\n", encoding="utf-8")
+    return failure(folder) or text
 
 
 def failure(folder: Path) -> str | None:

@@ -84,14 +84,7 @@ class Job:
                 if record["interrupted"] and self.board:
                     self.board.stop()
             except (Exception, SystemExit) as error:
-                outcome = f"FAILED: {note_failure(place, describe_failure(error))}"
+                outcome = f"FAILED: {folder.note_failure(place, describe_failure(error))}"
         with suppress(BrokenPipeError):
             sys.stdout.write(f"[{number + 1}/{len(self.places)}] {place.name}: {outcome}\n")
             sys.stdout.flush()
-
-
-def note_failure(place: Path, text: str) -> str:
-    """Keep the reason for a run's failure in its folder, and return it in one line."""
-    with suppress(OSError):
-        (place / folder.ERROR).write_text(text + "\n", encoding="utf-8")
-    return folder.failure(place) or text

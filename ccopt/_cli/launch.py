@@ -16,7 +16,8 @@ from hydra.types import HydraContext
 from joblib import cpu_count
 from omegaconf import DictConfig, open_dict
 
-from ccopt._cli.jobs import Board, Job, note_failure
+from ccopt._cli.folder import note_failure
+from ccopt._cli.jobs import Board, Job
 from ccopt._cli.stopping import on_stop_signals, prepare_worker
 from ccopt._core.errors import InputError
 

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from ccopt._cli.record import Record
 from ccopt._core import errors
 from ccopt._core.control import Progress
-from ccopt._core.engine import WorkerLost
+from ccopt._core.engine import RemoteTraceback, WorkerLost
 
 _INTERNALS = tuple(
     str(folder) + os.sep for folder in (Path(__file__).parent, Path(errors.__file__).parent)
@@ -108,7 +108,7 @@ def describe_failure(error: BaseException) -> str:
     if isinstance(error, errors.InputError):
         return f"error: {error}"
     if isinstance(error, errors.EvaluationError):
-        notes = "".join(f"\n  {note}" for note in getattr(error, "__notes__", ()))
+        notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
         cause = error.__cause__
         shown = _users_traceback(cause) if cause and not isinstance(cause, WorkerLost) else ""
         return f"{shown}\nerror: {error}{notes}".lstrip()
@@ -165,6 +165,10 @@ def _in_standard_library(frame: traceback.FrameSummary) -> bool:
 
 def _users_traceback(error: BaseException) -> str:
     """The traceback from the first frame that is not ours. A fault of ours is shown whole."""
+    if isinstance(error.__cause__, RemoteTraceback):
+        entries = re.split(r'(?m)^(?=  File "|\S)', str(error.__cause__).partition("\n")[2])
+        ours = tuple(f'  File "{folder}' for folder in _INTERNALS)
+        return "".join(entry for entry in entries if not entry.startswith(ours))
     report = traceback.TracebackException.from_exception(error)
     first = next((i for i, frame in enumerate(report.stack) if _is_users(frame)), None)
     if first is not None or isinstance(error, SyntaxError):

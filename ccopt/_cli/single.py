@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ccopt._cli import exit_codes, folder
 from ccopt._cli.run import execute
-from ccopt._cli.screen import ProgressBar, summary
+from ccopt._cli.screen import ProgressBar, describe_failure, summary
 from ccopt._cli.settings import NEUTRAL_KEYS, Settings, checked
 from ccopt._cli.yaml_files import read_yaml
 from ccopt._core.errors import InputError
@@ -61,11 +61,18 @@ def _run(settings: Settings, place: Path, *, changed: bool = False) -> int:
     try:
         with ProgressBar() as bar:
             record = execute(settings, place.absolute(), bar)
+    except InputError:
+        raise
+    except Exception as error:
+        print(text := describe_failure(error), file=sys.stderr)
+        if folder.has_work(place):
+            folder.note_failure(place, text)
+        code = exit_codes.FAILED
+    else:
         if changed:
             folder.write_settings(place, settings)
         print(summary(record, place))
-        return exit_codes.INTERRUPTED if record["interrupted"] else exit_codes.FINISHED
-    finally:
-        if (place / folder.CHECKPOINT).exists() and not folder.finished_record(place):
-            command = f"python -m ccopt {shlex.quote(f'resume={place}')}"
-            print(f"To go on from the last checkpoint: {command}", file=sys.stderr)
+        code = exit_codes.INTERRUPTED if record["interrupted"] else exit_codes.FINISHED
+    if code != exit_codes.FINISHED and (place / folder.CHECKPOINT).exists():
+        print(f"To go on: python -m ccopt {shlex.quote(f'resume={place}')}", file=sys.stderr)
+    return code

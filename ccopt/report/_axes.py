@@ -34,7 +34,7 @@ def value_axis(axes: Axes, values: Floats) -> tuple[float, float]:
         return 0.0, 1.0
     low, high = float(values.min()), float(values.max())
     least = max(float(values[values > 0].min()), _SMALLEST) if high > 0 else math.inf
-    if high < 30 * least or low < -1e-3 * high:
+    if high < 10 * least or low < -1e-3 * high:
         margin = 0.05 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
         axes.set_ylim(low - margin, high + margin)
         axes.yaxis.set_major_locator(MaxNLocator(4))
@@ -42,7 +42,8 @@ def value_axis(axes: Axes, values: Floats) -> tuple[float, float]:
     has_floor = low < least
     bottom, top = math.floor(math.log10(least)) - has_floor, math.ceil(math.log10(high))
     powers = range(bottom, top + 1, math.ceil((top - bottom) / 5))
-    labels = [f"{10**power:,}" if 0 <= power < 4 else f"1e{power}" for power in powers]
+    is_short = bottom >= -2 and top <= 4
+    labels = [f"{10**power:,g}" if is_short else f"1e{power}" for power in powers]
     if has_floor:
         labels[0] = "\N{LESS-THAN OR EQUAL TO} " + ("0" if least > _SMALLEST else labels[0])
     axes.set(yscale="log", ylim=(10.0**bottom, 10.0**top))
@@ -53,5 +54,5 @@ def value_axis(axes: Axes, values: Floats) -> tuple[float, float]:
 
 def count_axis(axis: Axis) -> None:
     """Few and short ticks, such as 50k."""
-    axis.set_major_locator(MaxNLocator(5, integer=True))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True))
     axis.set_major_formatter(EngFormatter(sep=""))

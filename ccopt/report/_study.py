@@ -49,6 +49,13 @@ class Study:
         """All runs."""
         return [run for cell in self.cells.values() for run in cell]
 
+    @property
+    def fixed(self) -> list[str]:
+        """The main settings that all runs share, as `key=value`."""
+        settings = self.runs[0].settings
+        keys = [key for key in (*GROUPS, "dim", "max_evals") if key not in self.varied]
+        return [f"{key}={settings[key]}" for key in keys if settings.get(key) is not None]
+
     def methods_named(self, name: str) -> list[str]:
         """The method with this label, or else those whose label holds all its words."""
         if name in self.methods:
@@ -89,6 +96,7 @@ def frame_of(studies: Sequence[Study]) -> pd.DataFrame:
     labels = [(run.name, case[0], method) for case, method, run in labelled]
     runs = [run for _, _, run in labelled]
     settings = pd.DataFrame([run.settings for run in runs]).dropna(axis="columns", how="all")
+    settings = settings[sorted(settings, key=_key_order)]
     figures = pd.DataFrame([run.figures for run in runs])
     feasible = (figures["violation"] == 0).astype("boolean").mask(figures["violation"].isna())
     figures.insert(2, "feasible", feasible if feasible.hasnans else feasible.astype(bool))
@@ -135,9 +143,8 @@ def _key_order(key: str) -> tuple[int, str]:
 
 def _follows_the_seed(key: str, runs: list[Run]) -> bool:
     """True of the seed itself, and of an option set as in `problem.shuffle=${seed}`."""
-    having = [run for run in runs if run.settings.get(key) is not None]
-    equal = all(run.settings[key] == run.settings["seed"] for run in having)
-    return key == "seed" or (equal and len(having) == len(runs) and _varies(key, runs))
+    equal = all(run.settings.get(key) == run.settings["seed"] for run in runs)
+    return equal and key.endswith(("seed", "shuffle"))
 
 
 def _varies(key: str, runs: list[Run]) -> bool:

@@ -149,7 +149,7 @@ def _result_table(
 ) -> Table:
     columns = ["Problem", "D"][: 1 + with_dim]
     rows = [[problem, str(dim)][: len(columns)] for problem, dim in cases]
-    spans, footer = [("", len(columns))], ["Wins / ties / losses"]
+    spans, footer = [("", len(columns))], ["Wins/ties/losses"]
     for method in methods:
         headings = ["Feasible"] * (comparison.study.stage == "optimize") + ["Best", "Median", "Std"]
         headings += ["W"] * (method != comparison.baseline)
@@ -159,7 +159,7 @@ def _result_table(
             cells = _cells(comparison, case, method)
             row += [cells.get(heading, "") for heading in headings]
         score = comparison.score(method, cases)
-        footer.append(" / ".join(map(str, score)) if any(score) else "")
+        footer.append("/".join(map(str, score)) if any(score) else "")
     footer = footer if any(footer[1:]) else []
     note = _result_note(comparison, cases)
     return Table(name, title, note, columns, rows, 1 + with_dim, spans, footer)
@@ -169,13 +169,13 @@ def _cells(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
     summary, test = comparison.summaries.get((case, method)), comparison.tests.get((case, method))
     if summary is None:
         return {}
-    digits = 7 if comparison.study.measure == "fun" else 3
+    rivals = [comparison.summaries.get((case, rival)) for rival in comparison.study.methods]
+    medians = {rival.median for rival in rivals if rival and rival.median is not None}
+    digits = _digits_to_tell(medians | {rival.best for rival in rivals if rival and rival.best})
     best, median = (
         "infeasible" if value is None else f"{value:.{digits}g}"
         for value in (summary.best, summary.median)
     )
-    rivals = [comparison.summaries.get((case, rival)) for rival in comparison.study.methods]
-    medians = [rival.median for rival in rivals if rival and rival.median is not None]
     is_lowest = len(rivals) > 1 and medians and median == f"{min(medians):.{digits}g}"
     return {
         "Feasible": f"{round(summary.feasible_share * summary.n_runs)}/{summary.n_runs}",
@@ -184,6 +184,12 @@ def _cells(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
         "Std": "" if summary.std is None else f"{summary.std:.3g}",
         "W": _SIGNS[test.mark] if test else "",
     }
+
+
+def _digits_to_tell(values: set[float]) -> int:
+    """The fewest significant digits, from four, that tell the values apart as well as ten do."""
+    counts = [len({f"{value:.{digits}g}" for value in values}) for digits in range(4, 11)]
+    return 4 + counts.index(counts[-1])
 
 
 def _result_note(comparison: Comparison, cases: list[Case]) -> str:
@@ -216,8 +222,8 @@ def _median_text(runs: Sequence[Run], key: str) -> str:
     if not values:
         return ""
     with np.errstate(invalid="ignore", over="ignore"):
-        median = float(np.median(values))
-    if key == "gap" and not median < math.inf:
+        median = float(np.fmin(np.median(values), math.inf))  # between -inf and inf, the worse
+    if key == "gap" and median == math.inf:
         return "infeasible"
     is_count = key in ("n_groups", "largest_group", "decomposition_evals")
     return f"{median:,.1f}".removesuffix(".0") if is_count else f"{median:.3g}"

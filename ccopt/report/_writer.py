@@ -38,6 +38,7 @@ class _Section:
     title: str
     n_runs: int
     varied: list[str]
+    fixed: list[str]
     tables: list[_tables.Table]
     pictures: list[Picture]
 
@@ -80,7 +81,7 @@ def _section(comparison: Comparison) -> _Section:
         tables.append(_tables.rank_table(comparison))
     tables.append(_tables.quality_table(study))
     title = _STAGE_TITLES[study.stage]
-    return _Section(title, len(study.runs), study.varied, tables, pictures_of(study))
+    return _Section(title, len(study.runs), study.varied, study.fixed, tables, pictures_of(study))
 
 
 def _notes_on(comparison: Comparison) -> list[str]:
