@@ -52,7 +52,7 @@ class Checkpoint:
         self._point: Floats | None = None
         self._fresh: list[Block] = []
         self._n_fresh = 0
-        self._unwritten = b""
+        self._unwritten: list[bytes] = []
         self._end = self.journal.end
         self._due = 0.0
         self._open, self._failing = True, False
@@ -103,10 +103,12 @@ class Checkpoint:
 
     def commit_if_due(self) -> None:
         """Write what is new, if the last time was long enough ago or much is waiting."""
+        full = False
         if self._n_fresh >= _BLOCK_NUMBERS:
             self._encode_fresh()
-        full = len(self._unwritten) >= _COMMIT_BYTES and not self._failing
-        if full or time.monotonic() >= self._due or len(self._unwritten) > _BACKLOG_BYTES:
+            limit = _BACKLOG_BYTES if self._failing else _COMMIT_BYTES
+            full = sum(map(len, self._unwritten)) > limit
+        if full or time.monotonic() >= self._due:
             self._commit()
 
     def close(self) -> None:
@@ -117,30 +119,31 @@ class Checkpoint:
         finally:
             self.journal.close()
 
-    # A KeyboardInterrupt can come anywhere, so each of these two changes its state in one step.
+    # A KeyboardInterrupt can come anywhere, so these two move data on in single assignments.
     def _encode_fresh(self) -> None:
-        records = [self._unwritten]
+        records = []
         for (n_ineq, eps), alike in groupby(self._fresh, key=lambda block: block.outcome[1:3]):
             marks, outcomes = zip(*alike, strict=True)
             raw = np.concatenate([outcome.raw for outcome in outcomes])
             block = Block(np.concatenate(marks), Outcome(raw, n_ineq, eps))
             records.append(frame(b"V" + encode(block)))
-        self._unwritten, self._fresh, self._n_fresh = b"".join(records), [], 0
+        self._unwritten, self._fresh, self._n_fresh = self._unwritten + records, [], 0
 
     def _commit(self) -> None:
         self._encode_fresh()
         grown = self._n_evals >= _POINT_GROWTH * self._point_written_at
         if self._point is not None and grown and not self._failing:
-            self._unwritten += frame(b"X" + self._point.astype("<f8").tobytes())
+            self._unwritten.append(frame(b"X" + self._point.astype("<f8").tobytes()))
             self._point, self._point_written_at = None, self._n_evals
         if not self._unwritten:
             return
+        framed = b"".join(self._unwritten)
         try:
-            self.journal.commit(self._unwritten, self._end)
-            self._end, self._unwritten, self._failing = self.journal.end, b"", False
+            self.journal.commit(framed, self._end)
+            self._end, self._unwritten, self._failing = self.journal.end, [], False
         except OSError as error:
-            if len(self._unwritten) > _BACKLOG_BYTES:
-                self._open, self._unwritten = False, b""
+            if len(framed) > _BACKLOG_BYTES:
+                self._open, self._unwritten = False, []
             if not self._failing:
                 self._failing = True
                 warnings.warn(

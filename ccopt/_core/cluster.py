@@ -95,7 +95,7 @@ class Cluster(Engine):
             except queue.Empty:
                 yield None
             else:
-                yield from self._collect(future, suspects)
+                yield from self._collect(future, waiting, suspects)
 
     def close(self) -> None:
         if self._client is None:
@@ -118,7 +118,7 @@ class Cluster(Engine):
         self.unfinished += sum(map(len, calls))
         future.add_done_callback(self._finished.put)
 
-    def _collect(self, future: Any, suspects: deque[Piece]) -> list[Arrival]:
+    def _collect(self, future: Any, waiting: deque[Piece], suspects: deque[Piece]) -> list[Arrival]:
         bundle = self._running.pop(future, [])
         self.unfinished -= sum(end - start for start, end in bundle)
         try:
@@ -135,7 +135,8 @@ class Cluster(Engine):
         except Exception as error:
             raise self._lost(error) from error
         self._call_seconds = max(seconds, 1e-6)
-        return [(start, unpack_outcome(m)) for (start, _), m in zip(bundle, messages, strict=True)]
+        waiting.extendleft(reversed(bundle[len(messages) :]))
+        return [(start, unpack_outcome(m)) for (start, _), m in zip(bundle, messages, strict=False)]
 
     def _cancel(self) -> None:
         self._client.cancel(list(self._running))
@@ -186,14 +187,17 @@ class _ProblemHolder(distributed.WorkerPlugin):
 
 
 def _evaluate(name: str, packed_calls: bytes, timeout: float | None) -> tuple[float, list[bytes]]:
-    """On a worker: the seconds that a call takes, and the outcomes."""
+    """On a worker: the seconds that a call takes, and the outcomes of the leading calls."""
     holder: Any = distributed.get_worker().plugins[name]
     problem, thread_pools = holder.load()
     calls = pickle.loads(packed_calls)
-    began = time.monotonic()
+    began, outcomes = time.monotonic(), []
     with thread_pools.limit(limits=1, user_api="blas"):
-        outcomes = [pack_outcome(_call_within(problem, points, timeout)) for points in calls]
-    return (time.monotonic() - began) / len(calls), outcomes
+        for points in calls:
+            outcomes.append(pack_outcome(_call_within(problem, points, timeout)))
+            if time.monotonic() - began > 2 * _TASK_SECONDS:
+                break  # Slower than expected: hand the rest back, so that progress is saved.
+    return (time.monotonic() - began) / len(outcomes), outcomes
 
 
 def _call_within(problem: Problem, points: Floats, timeout: float | None) -> Outcome:

@@ -98,6 +98,7 @@ class Control:
 
     def _on_signal(self, number: int, _frame: object) -> None:
         if time.monotonic() >= self._break_off_at:
+            self._break_off_at = time.monotonic() + _GRACE_SECONDS  # Time to book what is done.
             raise KeyboardInterrupt
         self.interrupt("Ctrl-C" if number == signal.SIGINT else "SIGTERM")
         if self._break_off_at == math.inf:
