@@ -24,7 +24,7 @@ timeout: null # seconds
 # These do not change the result.
 n_jobs: 1
 scheduler: null # the address of a Dask scheduler
-checkpoint: true
+checkpoint: true # in the run's folder; or false, or a path
 picture: true
 workdir: null # where relative paths and imports start; the current folder if null
 resume: null # the folder of a run to go on with

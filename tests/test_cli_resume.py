@@ -4,6 +4,7 @@
 
 import signal
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -77,3 +78,22 @@ def test_other_settings_and_damaged_checkpoints_are_refused_and_left(cli):
     before = {file: file.read_bytes() for file in Path("run").iterdir()}
     assert "run/checkpoint" in cli("resume=run", code=2)
     assert {file: file.read_bytes() for file in Path("run").iterdir()} == before
+
+
+def test_a_checkpoint_may_be_named_or_turned_off(cli, undisturbed):
+    cli(f"{RUN} checkpoint=mine.bin")
+    calls()
+    cli(f"{RUN} checkpoint=mine.bin hydra.run.dir=again")
+    assert calls() <= 4 and record("again")["x"] == undisturbed["x"]
+    Path("trouble").write_text("signal.raise_signal(signal.SIGINT)")
+    assert "resume=" not in cli(f"{RUN} checkpoint=false hydra.run.dir=run", code=130)
+
+
+def test_a_full_disk_costs_neither_the_result_nor_the_checkpoint(cli, undisturbed, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("ccopt._cli.run.write_json", Mock(side_effect=OSError(28, "No space left")))
+        text = cli(f"{RUN} hydra.run.dir=run", code=1)
+    assert "error: [Errno 28]" in text and str(undisturbed["x"]) in text
+    calls()
+    cli("resume=run")
+    assert calls() <= 4 and record("run")["x"] == undisturbed["x"]

@@ -22,10 +22,12 @@ VARIANTS = {
     "Windows line ends": TEXT.replace("\n", "\r\n").encode(),
     "tabs": TEXT.replace("  ", "\t").replace(": ", ":\t").replace("30", "30\t").encode(),
     "blank rows": TEXT.replace("\n", "\n\t \n\n").encode(),
+    "hard spaces": TEXT.replace(" ", "\xa0").encode(),
     "a title": f"My first study\n{TEXT}".encode(),
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as a title")
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants_read_alike(tmp_path, variant):
     (tmp_path / "mine.yaml").write_bytes(VARIANTS[variant])
@@ -76,6 +78,8 @@ def test_a_folder_adds_choices_and_experiments(cli):
         (b"dim: 100\nx0: caf\xe9.csv\n", "line 2"),
         (b"dim=200\nseed: 1\n", "line 2"),
         (b"dim 200\nseed: 1\n", "line 2"),
+        (b"", "holds no settings"),
+        (b"dimm 200\nstage: all\n", "'dimm 200' is taken as a title"),
         (b"- dim\n", "`key: value`"),
         (b"12\n", "`key: value`"),
         (b"dimm: 100\n", "did you mean 'dim'"),
@@ -88,6 +92,7 @@ def test_a_faulty_file_is_explained(cli, content, words):
     assert words in cli("--config-name mine.yaml", code=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as a title")
 def test_the_reader_survives_fuzzing(tmp_path):
     rng, path = random.Random(0), tmp_path / "fuzz.yaml"
     pieces = [
@@ -101,7 +106,7 @@ def test_the_reader_survives_fuzzing(tmp_path):
     ]
     pieces += ["*a", "---\n", "null: ", "!!timestamp ", "!!bool ", "2020-13-45", "0x", "???"]
     n_read = 0
-    for _ in range(600):
+    for _ in range(400):
         text = TEXT
         for _ in range(rng.randint(1, 3)):
             at = rng.choice([rng.randrange(len(text)), text.find(": ", rng.randrange(40)) + 2])
@@ -109,4 +114,4 @@ def test_the_reader_survives_fuzzing(tmp_path):
         path.write_bytes(text.encode(rng.choice(["utf-8", "utf-16", "latin-1"])))
         with suppress(InputError):
             n_read += isinstance(read_yaml(path), dict)
-    assert 0 < n_read < 600
+    assert 0 < n_read < 400

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import sysconfig
 import zipfile
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from tests.cli_support import ROOT, records
 # -S keeps out the .pth files, and so whichever ccopt the test environment has installed.
 START = """
 import runpy, site, sys
-sys.path.append({libraries!r})
+sys.path += {libraries!r}
 site.addsitedir({installed!r})
 runpy.run_module("ccopt", run_name="__main__")
 """
@@ -29,7 +28,8 @@ def install(version, folder):
 
 
 def run(line, folder, installed):
-    start = START.format(libraries=sysconfig.get_path("purelib"), installed=str(installed))
+    libraries = [path for path in sys.path if Path(path).name == "site-packages"]
+    start = START.format(libraries=libraries, installed=str(installed))
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     command = [sys.executable, "-S", "-c", start, *line.split()]
     ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)

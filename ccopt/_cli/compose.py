@@ -62,8 +62,10 @@ class Composer:
         self._primary = primary
         self._parsed = parse(overrides)
         self._check_names(self._parsed)
-        with self.explaining_errors():
-            self.config_name = "config" if primary is None else store_primary(primary)
+        self.config_name = "config"
+        if primary is not None:
+            with self.explaining_errors():
+                self.config_name = store_primary(primary, self._check_choice)
 
     def given(self, key: str) -> Any:
         """The value typed for `key`, if any."""
@@ -158,14 +160,16 @@ class Composer:
                 refuse_unknown("option", key.partition(".")[0], (*KEYS, "experiment"))
             if key in (*GROUPS, "experiment", "hydra/launcher") and not override.is_delete():
                 sweeps = override.is_sweep_override()
-                names = _swept_values(override) if sweeps else [override.value()]
-                options = self.hydra.config_loader.get_group_options(key)
-                valid = sorted(set(options) - {FROM_FILE}, key=natural_order)
-                for name in names:
-                    if str(name).startswith("submitit") and name not in valid:
-                        raise InputError(f"the launcher {name} needs: pip install 'ccopt[slurm]'")
-                    if name not in (None, "null") or key not in ("constraints", "experiment"):
-                        refuse_unknown(key, name, valid)
+                for name in _swept_values(override) if sweeps else [override.value()]:
+                    self._check_choice(key, name)
+
+    def _check_choice(self, group: str, name: Any) -> None:
+        options = self.hydra.config_loader.get_group_options(group)
+        valid = sorted(set(options) - {FROM_FILE}, key=natural_order)
+        if str(name).startswith("submitit") and name not in valid:
+            raise InputError(f"the launcher {name} needs: pip install hydra-submitit-launcher")
+        if name not in (None, "null") or group not in ("constraints", "experiment"):
+            refuse_unknown(group, name, valid)
 
     def _settings(self, config: DictConfig) -> Settings:
         if any("${hydra:" in str(config._get_node(key)) for key in config if key != "hydra"):

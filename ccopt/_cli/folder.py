@@ -53,6 +53,13 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
 
 
+def checkpoint_of(folder: Path, settings: Settings) -> Path | None:
+    """Where the run keeps its checkpoint, if it has one."""
+    if isinstance(choice := settings["checkpoint"], str):
+        return Path(settings["workdir"]) / Path(choice).expanduser()
+    return folder / CHECKPOINT if choice else None
+
+
 def has_work(folder: Path) -> bool:
     """Whether the run came far enough to leave something worth keeping."""
     return any((folder / name).exists() for name in (CHECKPOINT, RESULT, FAILED_POINT))

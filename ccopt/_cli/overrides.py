@@ -15,6 +15,7 @@ _PATHS = {
     "problem.source",
     "decomposer.groups",
     "x0",
+    "checkpoint",
     "resume",
     "workdir",
     "hydra.run.dir",

@@ -1,5 +1,6 @@
 """Carries out one run and fills its folder."""
 
+import json
 import time
 import warnings
 from contextlib import suppress
@@ -31,9 +32,8 @@ def check_plugins(settings: Settings) -> None:
 
 def execute(settings: Settings, place: Path, callback: Callback | None = None) -> Record:
     """Run, from the checkpoint if `place` has one, and return what `result.json` now holds."""
-    checkpoint = place / folder.CHECKPOINT
-    options = {key: settings[key] for key in SHARED_KEYS} | {"callback": callback}
-    options["checkpoint"] = checkpoint if settings["checkpoint"] else None
+    options = {key: settings[key] for key in SHARED_KEYS}
+    options |= {"callback": callback, "checkpoint": folder.checkpoint_of(place, settings)}
     with working_in(settings["workdir"]), open_problem(settings) as problem:
         plugins = _plugins(settings)
         started = time.perf_counter()
@@ -54,7 +54,7 @@ def execute(settings: Settings, place: Path, callback: Callback | None = None) -
     _save(record, place, settings["picture"])
     # More time can be granted to a run that has used its up; any other is over.
     if not record["interrupted"] and settings["time_limit"] is None:
-        checkpoint.unlink(missing_ok=True)
+        (place / folder.CHECKPOINT).unlink(missing_ok=True)
     return record
 
 
@@ -108,7 +108,13 @@ def _save_failure(
 
 
 def _save(record: Record, place: Path, with_picture: bool) -> None:
-    write_json(place / folder.RESULT, record)
+    try:
+        write_json(place / folder.RESULT, record)
+    except OSError as error:
+        kept = {key: record[key] for key in ("fun", "violation", "x") if record[key] is not None}
+        kept = kept or {"groups": record["decomposition"]["groups"]}
+        error.add_note(f"The result could not be saved, so here it is: {json.dumps(kept)}")
+        raise
     for name in (folder.ERROR, folder.FAILED_POINT):
         (place / name).unlink(missing_ok=True)
     try:

@@ -107,14 +107,14 @@ def describe_failure(error: BaseException) -> str:
         return "".join(traceback.format_exception(error)).rstrip()
     if isinstance(error, errors.InputError):
         return f"error: {error}"
+    notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
     if isinstance(error, errors.EvaluationError):
-        notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
         cause = error.__cause__
         shown = _users_traceback(cause) if cause and not isinstance(cause, WorkerLost) else ""
         return f"{shown}\nerror: {error}{notes}".lstrip()
     frames = traceback.extract_tb(error.__traceback__)
     if isinstance(error, OSError) and not any(map(_is_users, frames)):  # such as a full disk
-        return f"error: {error}"
+        return f"error: {error}{notes}"
     return _users_traceback(error)
 
 

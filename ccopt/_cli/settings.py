@@ -30,9 +30,13 @@ def checked(settings: Settings) -> Settings:
     if missing := [key for key in KEYS if key not in settings]:
         raise InputError(f"the settings lack {', '.join(missing)}")
     refuse_unknown("stage", settings["stage"], STAGES)
-    for key in ("checkpoint", "picture", "repair"):
+    for key in ("picture", "repair"):
         if not isinstance(settings[key], bool):
             raise InputError(f"{key} must be true or false, got {settings[key]!r}")
+    if not isinstance(settings["checkpoint"], bool | str | None):
+        raise InputError(
+            f"checkpoint must be true, false or a path, got {settings['checkpoint']!r}"
+        )
     for group in GROUPS:
         choice = settings[group]
         if choice is None and group == "constraints":
@@ -40,9 +44,11 @@ def checked(settings: Settings) -> Settings:
         if not isinstance(choice, dict) or not (choice.get("name") or choice.get("_target_")):
             other = "problem.source=file.py:name" if group == "problem" else f"{group}._target_=..."
             raise InputError(f"choose the {group} with {group}=NAME or {other}")
-    for key in ("dim", "seed", "max_evals"):
-        if isinstance(settings[key], float) and settings[key].is_integer():
-            settings[key] = int(settings[key])  # 2e5 and 200000 are the same run
+    for key in ("dim", "seed", "max_evals", "n_jobs"):  # 2e5, "200000" and 200000 are the same
+        value = settings[key]
+        is_text = isinstance(value, str) and value.isdecimal()
+        if is_text or (isinstance(value, float) and value.is_integer()):
+            settings[key] = int(value)
     return {key: settings[key] for key in KEYS}
 
 

@@ -73,6 +73,7 @@ def _run(settings: Settings, place: Path, *, changed: bool = False) -> int:
             folder.write_settings(place, settings)
         print(summary(record, place))
         code = exit_codes.INTERRUPTED if record["interrupted"] else exit_codes.FINISHED
-    if code != exit_codes.FINISHED and (place / folder.CHECKPOINT).exists():
+    checkpoint = folder.checkpoint_of(place, settings)
+    if code != exit_codes.FINISHED and checkpoint and checkpoint.exists():
         print(f"To go on: python -m ccopt {shlex.quote(f'resume={place}')}", file=sys.stderr)
     return code

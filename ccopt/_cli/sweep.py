@@ -24,6 +24,8 @@ _MOST_REASONS = 10
 def run_sweep(composer: Composer) -> int:
     """Run every combination of the listed values, and return the exit code."""
     runs = {fingerprint(settings): (settings, name) for settings, name in composer.sweep_runs()}
+    if any(isinstance(settings["checkpoint"], str) for settings, _ in runs.values()):
+        raise InputError("in a sweep, checkpoint must be true or false: each run has its own")
     _refuse_if_hopeless([settings for settings, _ in runs.values()])
     with composer.explaining_errors():
         shown = Path(composer.master.hydra.sweep.dir)

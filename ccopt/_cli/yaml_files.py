@@ -1,7 +1,8 @@
 """Reads users' YAML files, however their editor saved them, and offers them to Hydra."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ FROM_FILE = "from_file"
 _MAX_CHARACTERS = 20_000_000
 _TITLE = re.compile(r"\A(\s*)(?=\w[^:\n]*\n)")
 _BLANK_ROW = re.compile(r"^[ \t]+$|^[,;]+$", re.MULTILINE)
+_HARD_SPACES = re.compile(r"(?:^|(?<=:))[ \xa0]+", re.MULTILINE)  # from text pasted off a page
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 _TAB_AFTER_COLON = re.compile(r"^( *[\w./@+ -]+:| *-)[ \t]+", re.MULTILINE)
 _TABS_AT_THE_END = re.compile(r"\t[ \t]*(?=#|$)", re.MULTILINE)
@@ -58,17 +60,20 @@ def find_primary(name: str, folders: Sequence[Path]) -> Path:
     raise InputError(f"no configuration file {name!r} in {' or '.join(map(str, places))}")
 
 
-def store_primary(path: Path) -> str:
+def store_primary(path: Path, check_choice: Callable[[str, Any], None]) -> str:
     """Lay the user's file over our defaults, and return the name that Hydra knows it by.
 
     What the file says of a group becomes a choice of that group, so that `decomposer=dviic` on
     the command line replaces the file's decomposer whole, options included.
     """
     content = read_yaml(path)
+    if not content:
+        raise InputError(f"{path} holds no settings")
     listed = content.pop("defaults", None) or []
     if not isinstance(listed, list):
         raise InputError(f"{path}: `defaults` must be a list")
-    choices, others = {}, []
+    choices: dict[str, Any] = {}
+    others = []
     for entry in listed:
         if isinstance(entry, dict):
             choices |= {str(key).removeprefix("override "): value for key, value in entry.items()}
@@ -76,16 +81,20 @@ def store_primary(path: Path) -> str:
             others.append(entry)
     for group in (*GROUPS, "experiment"):
         if group in content:
-            choices[group] = _store_choice(path, group, content.pop(group), choices.get(group))
+            name, options = _choice(path, group, content.pop(group), choices.get(group))
+            check_choice(group, name)
+            choices[group] = FROM_FILE if options else name
+            node = {"defaults": [name, "_self_"], **options}
+            ConfigStore.instance().store(group=group, name=FROM_FILE, node=node)
     overriding = [{f"override {group}": choice} for group, choice in choices.items()]
     node = {"defaults": ["config", *others, "_self_", *overriding], **content}
     ConfigStore.instance().store(name=FROM_FILE, node=node)
     return FROM_FILE
 
 
-def _store_choice(path: Path, group: str, value: Any, listed: str | None) -> str | None:
+def _choice(path: Path, group: str, value: Any, listed: Any) -> tuple[Any, dict[str, Any]]:
     if value is None or isinstance(value, str):
-        return value
+        return value, {}
     if not isinstance(value, dict):
         raise InputError(f"{path}: {group} must be a name, or a mapping of `name` and options")
     options = dict(value)
@@ -94,19 +103,18 @@ def _store_choice(path: Path, group: str, value: Any, listed: str | None) -> str
         name = "custom"
     if name is None:
         raise InputError(f"{path}: the {group} needs a `name` beside its options")
-    node = {"defaults": [name, "_self_"], **options}
-    ConfigStore.instance().store(group=group, name=FROM_FILE, node=node)
-    return FROM_FILE
+    return name, options
 
 
 def _parse(text: str, path: Path) -> DictConfig:
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"{path} has over {_MAX_CHARACTERS:,} characters; put x0 in its own file")
     try:
-        config = OmegaConf.create(_repaired(text))
+        config = OmegaConf.create(_repaired(text, path))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
+        hint = " (is the indentation a mix of tabs and spaces?)" if "\n\t" in text else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}{hint}") from error
     except AssertionError:  # OmegaConf's answer to a file that holds one number
         config = None
     except Exception as error:  # PyYAML fails in many ways on a value that does not fit its tag.
@@ -117,11 +125,14 @@ def _parse(text: str, path: Path) -> DictConfig:
     return config
 
 
-def _repaired(text: str) -> str:
+def _repaired(text: str, path: Path) -> str:
     """Mend what YAML forbids but has one meaning: tabs and a title. Line numbers stay."""
-    text = _BLANK_ROW.sub("", text)
+    text = _BLANK_ROW.sub("", _HARD_SPACES.sub(lambda run: " " * len(run[0]), text))
     text = _INDENT.sub(lambda indent: indent[0].expandtabs(4), text)
     text = _TABS_AT_THE_END.sub(" ", _TAB_AFTER_COLON.sub(r"\1 ", text))
     first_line = text.lstrip().partition("\n")[0]
     is_title = ":" in text and "=" not in first_line and first_line.split(" ")[0] not in KEYS
-    return _TITLE.sub(r"\1# ", text) if is_title else text
+    if is_title and _TITLE.match(text):
+        warnings.warn(f"{path}: {first_line!r} is taken as a title, not a setting", stacklevel=1)
+        return _TITLE.sub(r"\1# ", text)
+    return text

@@ -154,7 +154,8 @@ def _draw_bands(
     shown = [quartiles[:, np.isfinite(quartiles[1])].ravel() for _, quartiles in bands.values()]
     bottom, top = value_axis(axes, np.concatenate([[], *shown]))
     for method, (x, quartiles) in bands.items():
-        style = _style(study, method) | ({} if markers else {"marker": None})
+        style = _style(study, method)
+        style["marker"] = style["marker"] if markers else None
         low, median, high = np.where(np.isfinite(quartiles[1]), quartiles.clip(bottom, top), np.nan)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         axes.plot(x, median, clip_on=False, **style)

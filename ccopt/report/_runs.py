@@ -126,7 +126,7 @@ def _number(value: Any) -> float:
 
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """`{"optimizer": {"name": "de", "F": 1}}` becomes `{"optimizer": "de", "optimizer.F": 1}`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict) and value:
             flat |= _flat(value, f"{prefix}{key}.")
