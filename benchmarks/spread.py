@@ -62,7 +62,9 @@ def _shared(z: Floats) -> Floats:
 
 def _local_and_shared(z: Floats) -> Floats:
     """A ball on each run of five variables, and the two shared constraints."""
-    balls = ((z + 1) ** 2 - 1).reshape(len(z), -1, 5).sum(axis=2) / 10
+    balls = (z * (z + 2 * np.sin(1.7 * np.arange(z.shape[1])))).reshape(len(z), -1, 5).sum(
+        axis=2
+    ) / 10
     return np.hstack([balls, _shared(z)])
 
 
@@ -162,6 +164,12 @@ def rotated_steps(dim: int) -> Case:
     return _case(dim, lambda z: np.floor(4 * np.abs(turn(z))).sum(axis=(1, 2)))
 
 
+def rotated_ridges(dim: int) -> Case:
+    """Sharp, steep valleys in rotated blocks of five, with shared constraints."""
+    turn, weights = _rotation(5), np.logspace(0, 2, 5)
+    return _case(dim, lambda z: (weights * np.abs(turn(z))).sum(axis=(1, 2)), _shared)
+
+
 def tariffs(dim: int) -> Case:
     """Meet a demand from suppliers who charge for each lot begun. The optimum is by enumeration."""
     rng = np.random.default_rng(dim)
@@ -222,6 +230,7 @@ RUGGED = {
         rotated_rastrigin,
         plateaus,
         rotated_steps,
+        rotated_ridges,
         tariffs,
     )
 }

@@ -15,6 +15,7 @@ from ccopt.constraints import AugmentedLagrangian
 
 from ._rugged.evolution import Evolution
 from ._rugged.scan import Scan
+from ._rugged.trend import Trend
 from ._smooth.multistart import Multistart
 
 _EVALS_PER_WORK = 5  # what an iteration of linear algebra counts as, so small problems stay quick
@@ -27,7 +28,7 @@ class Auto:
     """
 
     default_constraints = "augmented_lagrangian"
-    _moves: tuple[str, ...] = ("descend", "scan", "evolve", "restart")
+    _moves: tuple[str, ...] = ("descend", "scan", "trend", "evolve", "restart")
 
     def optimize(self, task: Task) -> None:
         """Search until the evaluator stops the run."""
@@ -40,6 +41,7 @@ class Auto:
 class _Move:
     make: Callable[[], None]
     share: float  # its claim on the budget while no move gains
+    applies: Callable[[], bool] = lambda: True
     cost: float = 0.0  # what it has spent, each turn discounted by its claim at the time
     rate: float = 0.0  # recent gain for each evaluation
 
@@ -51,6 +53,7 @@ class _Portfolio:
         self._starts = Multistart(task, space)
         self._scanner = Scan(space, task.rng)
         layout = self._starts.layout
+        self._trend = Trend(space, layout, task.rng)
         groups = [space.variables[members] for members in layout.members]
         self._evolution = Evolution(context, groups, list(~layout.full))
         self._turn = max(self._evaluator.remaining // 12, 10 * space.size)
@@ -58,31 +61,32 @@ class _Portfolio:
         self._synced = (np.inf, np.inf)
 
     def run(self, names: tuple[str, ...]) -> None:
-        """The move that is furthest behind its claim goes next."""
-        shares = {"descend": 1.0, "scan": 1.0, "evolve": 2.0, "restart": 0.5}
-        moves = {name: _Move(getattr(self, f"_{name}"), shares[name]) for name in names}
+        """The move that is furthest behind its claim on the budget goes next."""
+        offered = {
+            "scan": _Move(self._scan, 1.0, lambda: self._scanner.applies),
+            "descend": _Move(self._descend, 1.0, lambda: self._starts.unfinished is not None),
+            "trend": _Move(self._follow_trend, 0.5, lambda: self._trend.applies),
+            "evolve": _Move(self._evolve, 1.5),
+            "restart": _Move(self._restart, 0.5),
+        }
+        moves = [offered[name] for name in offered if name in names]
         self._descends = "descend" in names
         if self._descends:
-            self._starts.descend(self._starts.first_start(), self._turn)
+            self._starts.descend(self._starts.first_start(), self._turn // 2)
             self._prices = self._starts.prices
         while True:
-            ready = [m for name, m in moves.items() if name != "descend" or self._can_descend()]
+            ready = [move for move in moves if move.applies()]
             move = min(ready, key=lambda m: m.cost)
+            for other in moves:  # a move that had nothing to do saves up no claim
+                other.cost = max(other.cost, move.cost)
             before, spent = best_point(self._evaluator), self._spent()
             move.make()
             spent = max(self._spent() - spent, 1)
-            move.rate = move.rate / 4 + _gain(before, best_point(self._evaluator)) / spent
-            top = max(m.rate for m in ready) or 1.0
-            floor = min(m.cost for m in ready)
-            for other in moves.values():
-                other.cost = max(other.cost, floor)
-            move.cost += spent / (move.share + 6 * move.rate / top)
+            move.rate = move.rate / 8 + _gain(before, best_point(self._evaluator)) / spent
+            move.cost += spent / (move.share + 4 * move.rate / (max(m.rate for m in ready) or 1))
 
     def _spent(self) -> int:
         return self._evaluator.n_evals + _EVALS_PER_WORK * self._space.work
-
-    def _can_descend(self) -> bool:
-        return self._starts.unfinished is not None
 
     def _descend(self) -> None:
         if self._starts.unfinished:
@@ -91,20 +95,25 @@ class _Portfolio:
 
     def _scan(self) -> None:
         context, before = self._sync(), best_point(self._evaluator)
-        context.point = before
         if not before.finite:
-            return
+            return self._evolve()
+        context.point = before
         point, prices = self._scanner.run(context, self._prices)
-        if (
-            point.clearly_beats(before)
-            or (
-                point.violation > 0
-                and context.score(point) < context.score(before) - 1e-9 * abs(before.f)
-            )
-            or before.violation > 0
-            or point.f < before.f - 1e-9 * abs(before.f)
-        ):
+        far = np.abs(self._space.step(before, point)).max() > 5e-3
+        if far or before.violation > 0 or point.clearly_beats(before):
             self._polish(point, prices)
+        if best_point(self._evaluator).clearly_beats(before):
+            self._prices = prices
+        else:
+            self._scanner.look_closer()
+
+    def _follow_trend(self) -> None:
+        before = best_point(self._evaluator)
+        if not before.finite:
+            return self._evolve()
+        point, prices = self._trend.run(before)
+        point = self._polish(point, prices, radius=0.01)
+        self._starts.cross(before, point, self._turn // 2, prices)
         if best_point(self._evaluator).clearly_beats(before):
             self._prices = prices
 
@@ -120,11 +129,10 @@ class _Portfolio:
         if self._starts.restart(before, self._turn).clearly_beats(before):
             self._prices = self._starts.prices
 
-    def _polish(self, point: Point, prices: Floats) -> None:
+    def _polish(self, point: Point, prices: Floats, radius: float = 0.03) -> Point:
         if self._descends:
-            point = self._starts.descend(point, self._turn // 2, prices)
-        if self._task.repair:
-            repair(self._evaluator, point)
+            point = self._starts.descend(point, self._turn // 4, prices, radius)
+        return repair(self._evaluator, point) if self._task.repair else point
 
     def _sync(self) -> Context:
         """The context, moved to the best point if another move has clearly improved that."""

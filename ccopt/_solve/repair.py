@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._core.evaluator import Evaluator
-from ccopt._solve.changes import labelled_changes, row_maxima, scale_rows
+from ccopt._solve.changes import labelled_changes, row_maxima, scale_rows, without_round_off
 from ccopt._solve.newton_system import Curvature
 from ccopt._solve.points import Point, evaluate, excess
 from ccopt._solve.qp import solve_qp
@@ -17,68 +17,73 @@ def repair(evaluator: Evaluator, point: Point, rounds: int = 12) -> Point:
     space = Space(evaluator)
     if point.violation == 0 or not point.finite or not 0 < space.size < evaluator.remaining:
         return point
-    jacobian = _slopes(space, point, np.arange(space.size))
-    pattern = jacobian
+    jacobian = pattern = slopes(space, point)
     colours = None
     for _ in range(rounds):
         start, point = point, project(space, point, jacobian)
         if point.violation == 0 or point.violation > 0.98 * start.violation:
             break
-        colours = _colour(pattern) if colours is None else colours
-        jacobian = _slopes(space, point, colours, pattern)
+        if colours is None:  # the pattern of two points, since a slope may be zero at one
+            jacobian = slopes(space, point)
+            pattern = abs(pattern) + abs(jacobian)
+            colours = _colour(pattern)
+        else:
+            jacobian = slopes(space, point, colours, pattern)
     return point
 
 
-def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: int = 8) -> Point:
+def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: int = 10) -> Point:
     """Step towards feasibility with fixed slopes, at one evaluation a step."""
     row_size = np.maximum(row_maxima(jacobian), 1e-100)
-    margin = 4 * space.round_off(point, jacobian)
-    n_ineq, shrink = point.values.n_ineq, 1.0
+    is_inequality = np.arange(len(row_size)) < point.values.n_ineq
+    round_off = 4 * space.round_off(point, jacobian)
+    tiny = 1e5 * space.evaluator.eps
+    margin, shrink, best = 0.0, 1.0, point
 
-    def distance(of: Point) -> float:
-        return float((np.maximum(excess(of.values)[0], 0) / row_size).sum())
+    def distances(of: Point) -> Floats:
+        return np.maximum(excess(of.values)[0], 0) / row_size
 
     for _ in range(attempts):
         if point.violation == 0:
-            break
-        c = excess(point.values, 0.99)[0]
-        # Aim a little inside, or a curved constraint is approached from outside for ever.
-        margin[:n_ineq] = np.maximum(margin, 0.02 * np.minimum(c, 1e-3 * row_size))[:n_ineq]
-        c = c + margin
+            return point
+        # Aim a little inside: a curved constraint would be approached from outside for ever, and
+        # round-off within the function can be far larger than its value suggests.
+        worst = distances(point).max()
+        margin = max(3 * margin, worst) if worst < tiny else 0.01 * min(worst, 1e-3)
+        c = excess(point.values, 1 - 1e-6 if worst < tiny else 0.99)[0] + round_off
+        c += margin * row_size * (is_inequality | (worst < tiny))
         radius = shrink * min(100 * (c / row_size).max(), 1.0)
-        step = solve_qp(
-            np.zeros(space.size),
-            Curvature.diagonal(np.ones(space.size)),
-            jacobian,
-            c,
-            1e3 * radius / row_size,
-            space.box(point, radius),
-        )
+        unit = Curvature.diagonal(np.ones(space.size))
+        box = space.box(point, radius)
+        step = solve_qp(np.zeros(space.size), unit, jacobian, c, 1e3 * radius / row_size, box)
         space.work += step.iterations
-        trial = evaluate(space.evaluator, space.moved(point, step.d))
-        if trial.finite and distance(trial) < distance(point):
-            point = trial
-        elif step.d.any():
-            shrink *= 0.3 * np.abs(step.d).max() / radius if trial.violation > 1e-9 else 1.0
-            margin[:n_ineq] *= 4
-        else:
+        if not step.d.any():
             break
-    return point
+        trial = evaluate(space.evaluator, space.moved(point, step.d))
+        if trial.finite and (distances(trial).sum() < distances(point).sum() or worst < tiny):
+            point, best = trial, min(trial, best, key=lambda p: p.rank)
+        else:
+            shrink *= 0.3 * np.abs(step.d).max() / radius
+    return best
 
 
-def _slopes(
-    space: Space, point: Point, colours: Indices, pattern: sparse.csr_array | None = None
+def slopes(
+    space: Space,
+    point: Point,
+    colours: Indices | None = None,
+    pattern: sparse.csr_array | None = None,
 ) -> sparse.csr_array:
     """The Jacobian by forward differences, moving all variables of a colour in one evaluation."""
-    h = np.sqrt(space.evaluator.eps) * 10
+    h = min(10 * np.sqrt(space.evaluator.eps), 0.1)
     x = point.x[space.variables]
     offset: Floats = np.where(space.box(point, 1.0)[1] >= h, h, -h)
+    colours = np.arange(space.size) if colours is None else colours
     values = x + offset * space.width
     move, changes = labelled_changes(space.evaluator, point, space.variables, values, colours)
     by_variable = changes.c[move]
     if pattern is not None:
         by_variable = by_variable.multiply(pattern.T != 0).tocsr()
-    return scale_rows(by_variable, 1 / offset).T.tocsr()
+    return without_round_off(scale_rows(by_variable, 1 / offset).T.tocsr())
 
 
 def _colour(jacobian: sparse.csr_array) -> Indices:

@@ -34,6 +34,10 @@ class Space:
         )
         return x
 
+    def step(self, start: Point, end: Point) -> Floats:
+        """The step from one point to another."""
+        return (end.x - start.x)[self.variables] / self.width
+
     def box(self, point: Point, radius: Floats | float) -> tuple[Floats, Floats]:
         """The least and the greatest step that stay within `radius` and the bounds."""
         x = point.x[self.variables]

@@ -4,11 +4,12 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Mask
 from ccopt._solve.context import Context
-from ccopt._solve.points import Point, evaluate, excess
+from ccopt._solve.points import Point
 from ccopt._solve.space import Space
 
-from .blend import Blend, blend, dive
-from .table import Table
+from .blend import blend, dive
+from .limits import Limits, Prices
+from .table import SPLITS, Table
 
 _MAX_VARIABLES = 2000
 _FEWEST_SAMPLES = 24
@@ -20,55 +21,85 @@ class Scan:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        self._samples = 100.0
+        self._samples = 80.0  # for each variable; more after a scan that found nothing
 
-    def run(self, context: Context, prices: Floats) -> tuple[Point, Floats]:
-        """A promising point near or inside the feasible region, and prices for the constraints."""
+    @property
+    def applies(self) -> bool:
+        return self._space.evaluator.remaining >= 4 * _FEWEST_SAMPLES * min(self._space.size, 200)
+
+    def look_closer(self) -> None:
+        self._samples = min(1.6 * self._samples, 1000)
+
+    def run(self, context: Context, multipliers: Floats) -> tuple[Point, Floats]:
+        """A promising point near or inside the feasible region, and new multipliers."""
         space, base = self._space, context.point
-        allowance = space.evaluator.remaining / 3
+        allowance = space.evaluator.remaining / 4
         n = int(min(space.size, _MAX_VARIABLES, max(1, allowance / _FEWEST_SAMPLES)))
-        samples = max(min(self._samples, allowance / n), _FEWEST_SAMPLES)
-        self._samples = min(1.5 * self._samples, 1000)
+        samples = int(max(min(self._samples, allowance / n), _FEWEST_SAMPLES))
+        n_rounds = min(samples // (2 * SPLITS), 24)
         table = Table(space.evaluator, base, np.sort(self._rng.permutation(space.variables)[:n]))
-        n_rounds = int(min(samples / 9, 24))
-        table.cover(int(samples) - 5 * n_rounds - 2, self._rng)
-        c = excess(base.values, 0.9)[0]
-        pool = [table.sample[:, 0], table.sample[:, -1], np.arange(n)]
-        root = None
-        for _ in range(n_rounds + 1):
-            if root or len(pool) > 3:
-                table.refine(prices)
-            allowed = np.isin(table.sample, np.concatenate(pool)) | table.dips(prices, 6)
-            root = blend(table, allowed, c)
-            space.work += _PROGRAM_WORK
-            pool.append(table.sample[root.weights > 0] if root else pool[0])
-            prices = root.prices if root else prices
-        if root is None:
-            return base, prices
-        point, held = self._realise(table, allowed, c, root)
-        if not held:
-            self._one_at_a_time(table, context, prices)
-            if not context.score(point) < context.score(context.point):
-                point = context.point
-        return point, prices
-
-    def _realise(self, table: Table, allowed: Mask, c: Floats, root: Blend) -> tuple[Point, bool]:
-        """Evaluate the best blend, and say whether the objective came out as predicted."""
-        base, evaluator = table.base, self._space.evaluator
-        chosen = dive(table, allowed, c, root, self._rng, int(np.clip(8000 / len(root.x), 4, 30)))
-        x = base.x.copy()
-        x[table.variables] = chosen.x
-        point = evaluate(evaluator, x)
-        predicted = table.interpolate(chosen.x).sum()
-        held = point.finite and point.f - base.f <= predicted + 0.1 * abs(predicted) + 1e-12 * abs(
-            base.f
+        table.cover(samples - SPLITS * n_rounds - 2, self._rng)
+        limits = Limits(space, table, self._rng)
+        allowed, prices = self._refine(
+            table, limits, Prices(multipliers, np.zeros(n), multipliers), n_rounds
         )
-        return point, bool(held)
+        point, as_predicted = self._combine(table, limits, allowed)
+        if not as_predicted:
+            _one_at_a_time(table, context, prices)
+            if context.score(context.point) < min(context.score(point), context.score(base)):
+                point = context.point
+        return point, prices.total
 
-    def _one_at_a_time(self, table: Table, context: Context, prices: Floats) -> None:
-        """Variables that interact cannot all move at once: try each one's best values in turn."""
-        priced = table.priced(prices)
-        promising = table.dips(prices, 3) & (priced < -1e-12 * abs(table.base.f))
-        for i in np.argsort(priced.min(axis=1), kind="stable"):
-            if promising[i].any():
-                context.try_parts(table.variables[i : i + 1], table.x[i, promising[i], None])
+    def _refine(
+        self, table: Table, limits: Limits, prices: Prices, n_rounds: int
+    ) -> tuple[Mask, Prices]:
+        """Sample where the prices point, and price what was sampled, in turns."""
+        pool = np.concatenate([table.sample[:, 0], table.sample[:, -1], np.arange(len(table.x))])
+        for last in [False] * n_rounds + [True]:
+            priced = table.priced(prices.tabled, prices.tilt)
+            allowed = np.isin(table.sample, pool) | _dips(priced, 6)
+            self._space.work += _PROGRAM_WORK
+            if found := blend(table, limits, allowed):
+                pool, prices = np.union1d(pool, table.sample[found.weights > 0]), found.prices
+                limits.learn(limits.evaluate(found.x), found.c)
+            if not last:
+                table.refine(table.priced(prices.tabled, prices.tilt))
+        return allowed, prices
+
+    def _combine(self, table: Table, limits: Limits, allowed: Mask) -> tuple[Point, bool]:
+        """Evaluate the best blend, and say whether the objective came out as predicted."""
+        base = table.base
+        dived = dive(table, limits, allowed, self._rng, int(np.clip(6000 / len(table.x), 3, 30)))
+        if dived is None:
+            return base, False
+        chosen, allowed = dived
+        point = limits.evaluate(chosen.x)
+        for _ in range(3):
+            if point.violation == 0 or not point.finite:
+                break
+            limits.learn(point, chosen.c)
+            chosen = blend(table, limits, allowed) or chosen
+            point = limits.evaluate(chosen.x)
+        predicted = table.interpolate(chosen.x).sum()
+        slack = 0.1 * abs(predicted) + 1e-12 * abs(base.f)
+        return point, bool(point.finite and point.f - base.f <= predicted + slack)
+
+
+def _one_at_a_time(table: Table, context: Context, prices: Prices) -> None:
+    """Variables that interact cannot all move at once: try each one's best values in turn."""
+    priced = table.priced(prices.tabled, prices.tilt)
+    promising = _dips(priced, 3) & (priced < -1e-12 * abs(table.base.f))
+    for i in np.argsort(priced.min(axis=1), kind="stable"):
+        if promising[i].any():
+            context.try_parts(table.variables[i : i + 1], table.x[i, promising[i], None])
+
+
+def _dips(priced: Floats, count: int) -> Mask:
+    """Each row's `count` lowest local minima."""
+    padded = np.pad(priced, ((0, 0), (1, 1)), constant_values=np.inf)
+    left, right = padded[:, :-2], padded[:, 2:]
+    is_dip = (priced <= np.minimum(left, right)) & (priced < np.maximum(left, right))
+    order = np.argsort(np.where(is_dip, priced, np.inf), axis=1, kind="stable")
+    chosen = np.zeros_like(is_dip)
+    np.put_along_axis(chosen, order[:, :count], True, axis=1)
+    return chosen & is_dip

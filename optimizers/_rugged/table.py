@@ -3,14 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._core.arrays import Floats, Indices, Mask
+from ccopt._core.arrays import Floats, Indices
 from ccopt._core.evaluator import Evaluator
 from ccopt._solve.changes import single_changes
 from ccopt._solve.points import Point, excess
 
 # An interval is worth splitting by its lower end, less its width times these shares of the
 # variable's typical slope: from greedy to exploring, as in Jones's DIRECT.
-_OPTIMISM = (0.0, 0.05, 0.3, 1.0)
+_OPTIMISM = (0.0, 0.0, 0.05, 0.3, 1.0)
+SPLITS = len(_OPTIMISM)
 
 
 class Table:
@@ -42,33 +43,23 @@ class Table:
             rises = np.nan_to_num(np.abs(np.diff(self.f)), posinf=0.0)
         self._slope = np.quantile(rises, 0.7, axis=1, keepdims=True) * k / (upper - lower)
 
-    def refine(self, prices: Floats) -> None:
+    def refine(self, priced: Floats) -> None:
         """Split the most promising intervals of each variable."""
-        priced, rows = self.priced(prices), np.arange(len(self.variables))
+        rows = np.arange(len(self.variables))
         lowest, width = np.minimum(priced[:, 1:], priced[:, :-1]), np.diff(self.x)
         middle = self.x[:, :-1] + width / 2
         lowest[(middle == self.x[:, :-1]) | (middle == self.x[:, 1:])] = np.inf
         new = []
-        for optimism in (0.0, *_OPTIMISM):
+        for optimism in _OPTIMISM:
             best = np.argmin(lowest - (optimism + 1e-9) * self._slope * width, axis=1)
             new.append(middle[rows, best])
             lowest[rows, best] = np.inf
         self._add(np.transpose(new))
 
-    def priced(self, prices: Floats) -> Floats:
-        """The change of the Lagrangian at each sample."""
-        return self.f + (self.c @ prices)[self.sample]
-
-    def dips(self, prices: Floats, count: int) -> Mask:
-        """Each variable's `count` lowest local minima of the Lagrangian."""
-        priced = self.priced(prices)
-        padded = np.pad(priced, ((0, 0), (1, 1)), constant_values=np.inf)
-        left, right = padded[:, :-2], padded[:, 2:]
-        is_dip = (priced <= np.minimum(left, right)) & (priced < np.maximum(left, right))
-        order = np.argsort(np.where(is_dip, priced, np.inf), axis=1, kind="stable")
-        chosen = np.zeros_like(is_dip)
-        np.put_along_axis(chosen, order[:, :count], True, axis=1)
-        return chosen & is_dip
+    def priced(self, prices: Floats, tilt: Floats) -> Floats:
+        """The change of the Lagrangian at each sample, with `tilt` added to each variable's slope."""
+        moves = self.x - self.base.x[self.variables, None]
+        return self.f + (self.c @ prices)[self.sample] + tilt[:, None] * moves
 
     def interpolate(self, x: Floats) -> Floats:
         """Each variable's change of the objective at `x`, between its neighbouring samples."""

@@ -14,6 +14,7 @@ from .model import Model
 
 _ATTEMPTS = 10
 _WINDOW = 8
+_SHORT = 1e-2
 
 
 class Descent:
@@ -44,31 +45,43 @@ class Descent:
         self._highest_limits = 1e10 * self._limits
         self._weights = np.maximum(0.01 * self._weights, 1.5 * multipliers)
         self._gains: list[float] = []
-        self.finished = False
+        self._sharpened_at: int | None = None
+        self._rough = self.finished = False
 
-    def run(self, n_evals: int) -> Point:
-        """Descend until converged, or for about `n_evals`. Gives the point, made feasible."""
+    def run(self, n_evals: int, n_rough: int | None = None) -> Point:
+        """Descend, and give the point reached, made feasible.
+
+        It pauses after about `n_evals` evaluations, or after `n_rough` of them in steps at which
+        the model failed over a distance so short that the function cannot be smooth there.
+        """
         evaluator, model = self._space.evaluator, self.model
         end = evaluator.n_evals + n_evals
-        sharpened_at = -1
-        while not self.finished and evaluator.n_evals < end:
+        patience = n_evals if n_rough is None else n_rough
+        while not self.finished and evaluator.n_evals < end and patience > 0:
+            before, self._rough = evaluator.n_evals, False
             moved = self._step()
-            if moved and not self._crawling():
+            if moved is None:
+                self._take_stock()
+            elif self._crawling():
+                self.finished = True
+                return project(self._space, moved[0], model.jacobian)
+            else:
                 if len(self._gains) % 16 == 0 or evaluator.remaining < 8 * self._space.size:
-                    project(self._space, moved[0], model.jacobian)  # have an answer in hand
+                    project(self._space, moved[0], model.jacobian)  # to have an answer in hand
                 model.move(*moved)
-                continue
-            if moved:
-                model.move(*moved)
-            gained = sum(self._gains[sharpened_at:]) if sharpened_at >= 0 else np.inf
-            self.finished = gained <= self._negligible or bool(moved)
-            if not self.finished:
-                sharpened_at = len(self._gains)
-                self._radius = np.maximum(self._radius, 1e-4)
-                if model.point.violation > 1e-6:
-                    self._limits = np.minimum(100 * self._limits, self._highest_limits)
-                model.sharpen()
+            patience -= self._rough * (evaluator.n_evals - before)
         return project(self._space, model.point, model.jacobian)
+
+    def _take_stock(self) -> None:
+        """At a stall, measure afresh and go on, unless that brought nothing the last time."""
+        since = self._sharpened_at
+        self.finished = since is not None and sum(self._gains[since:]) <= self._negligible
+        if not self.finished:
+            self._sharpened_at = len(self._gains)
+            self._radius = np.maximum(self._radius, 1e-4)
+            if self.model.point.violation > 1e-6:
+                self._limits = np.minimum(100 * self._limits, self._highest_limits)
+            self.model.sharpen()
 
     @property
     def _negligible(self) -> float:
@@ -81,42 +94,58 @@ class Descent:
 
     def _step(self) -> tuple[Point, Floats] | None:
         """A better point and its multipliers; None if the model has no more to offer."""
-        model, space = self.model, self._space
+        model = self.model
         c = model.constraints(model.point)
         for attempt in range(_ATTEMPTS):
             step = self._solve(c) if attempt else self._steer(c)
             d, y = step.d, step.multipliers
-            self._weights = np.minimum(
-                self._limits, np.maximum(1.5 * y, 0.5 * self._weights + 0.75 * y)
-            )
+            self._weights = np.maximum(1.5 * y, 0.5 * self._weights + 0.75 * y)  # Powell's rule
+            self._weights = np.minimum(self._weights, self._limits)
             linear = c + model.jacobian @ d
-            bent = d @ (model.gradient + model.hessian.curvature.times(d) / 2)
-            expected = self._penalty(c) - self._penalty(linear) - bent
+            slope = self._penalty(c) - self._penalty(linear) - model.gradient @ d
+            expected = slope - d @ model.hessian.curvature.times(d) / 2
             if abs(expected) <= 3 * model.noise or not d.any():
                 model.multipliers = y
                 return None
-            trial = evaluate(space.evaluator, space.moved(model.point, d))
-            gain = self._gain(trial)
-            for _ in range(2):  # second-order corrections, for curved constraints
-                if gain >= 0.6 * expected or not trial.finite:
-                    break
-                now = model.constraints(trial)
-                if (
-                    self._weights @ np.abs(np.where(y > 0, now - linear, np.maximum(now, 0)))
-                    < 0.2 * expected
-                ):
-                    break
-                moved = (trial.x - model.point.x)[space.variables] / space.width
-                corrected = self._solve(now - model.jacobian @ moved).d
-                second = evaluate(space.evaluator, space.moved(model.point, corrected))
-                if self._gain(second) <= gain:
-                    break
-                trial, gain = second, self._gain(second)
-            self._resize(step, expected, gain)
-            if gain > 0.02 * abs(expected):
+            trial = self._corrected(self._try(d), step, linear, expected)
+            self._resize(step, expected, self._gain(trial))
+            trial = self._search_line(trial, slope)
+            if (gain := self._gain(trial)) > 0.05 * abs(expected):
                 self._gains.append(gain)
                 return trial, y
         return None
+
+    def _try(self, d: Floats) -> Point:
+        return evaluate(self._space.evaluator, self._space.moved(self.model.point, d))
+
+    def _corrected(self, trial: Point, step: Step, linear: Floats, expected: float) -> Point:
+        """Second-order corrections, where curved constraints spoil the step."""
+        model = self.model
+        for _ in range(2):
+            if self._gain(trial) >= 0.6 * expected or not trial.finite:
+                break
+            c = model.constraints(trial)
+            drift = np.where(step.multipliers > 0, np.abs(c - linear), np.maximum(c, 0))
+            if self._weights @ drift < 0.2 * expected:
+                break
+            second = self._try(
+                self._solve(c - model.jacobian @ self._space.step(model.point, trial)).d
+            )
+            if self._gain(second) <= self._gain(trial):
+                break
+            trial = second
+        return trial
+
+    def _search_line(self, trial: Point, slope: float) -> Point:
+        """Try the top of the parabola along the step: one evaluation, against D for new slopes."""
+        gain = self._gain(trial)
+        if not (slope > 0 and gain > -slope):
+            return trial
+        length = slope / (2 * max(slope - gain, slope / 8))
+        if abs(length - 1) < 0.05:
+            return trial
+        other = self._try(length * self._space.step(self.model.point, trial))
+        return max(trial, other, key=self._gain)
 
     def _solve(self, c: Floats) -> Step:
         model = self.model
@@ -159,17 +188,22 @@ class Descent:
 
     def _resize(self, step: Step, expected: float, gain: float) -> None:
         """Shrink the radii of the pieces that the model got wrong; widen those that held it back."""
-        lengths = np.zeros_like(self._radius)
-        np.maximum.at(lengths, self._layout.piece, np.abs(step.d))
-        radius = np.where(lengths > 0.9 * self._radius, 2.5 * self._radius, self._radius)
+        piece, radius = self._layout.piece, self._radius.copy()
+        lengths = np.zeros_like(radius)
+        np.maximum.at(lengths, piece, np.abs(step.d))
+        wrong = np.zeros(len(radius), dtype=bool)
         if gain < 0.5 * abs(expected):
-            radius = self._radius.copy()
-            errors = (
-                self._errors(step, expected) if len(radius) > 1 and expected > 0 else 0 * radius
-            )
-            radius[errors > 0] = 0.35 * lengths[errors > 0]
-            if gain < 0.2 * abs(expected) and not errors.sum() > 0.3 * abs(expected - gain):
-                radius = np.minimum(radius, 0.35 * lengths.max())
+            errors = np.full(1, expected - gain)
+            if len(radius) > 1:
+                errors = self._errors(step, expected) if expected > 0 else 0 * radius
+                wrong = errors > 0
+            bend = np.bincount(piece, np.abs(self.model.hessian.diagonal) * step.d**2)
+            self._rough |= bool(((errors > 10 * bend) & (lengths < _SHORT)).any())
+            radius[wrong] = 0.35 * lengths[wrong]
+            if gain < 0.2 * abs(expected) and not errors[wrong].sum() > 0.3 * abs(expected - gain):
+                wrong[:], radius = True, np.minimum(radius, 0.35 * lengths.max())
+        if gain > 0.2 * abs(expected):
+            radius[~wrong & (lengths > 0.9 * radius)] *= 2.5
         self._radius = np.clip(radius, 1e-15, min(1.0, max(1e3 * lengths.max(), 1e-6)))
 
     def _errors(self, step: Step, expected: float) -> Floats:

@@ -9,7 +9,7 @@ from ccopt._solve.newton_system import Curvature
 from .layout import Layout
 from .stencil import Stencil
 
-_CHEAP = 3  # pairs for each variable up to which a group is measured at every step
+_CHEAP = 4  # pairs for each variable up to which a group is measured at every step
 _MAX_WAIT = 12
 _MAX_PAIRS_STORED = 3_000_000
 

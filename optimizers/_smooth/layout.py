@@ -30,7 +30,7 @@ class Layout:
         position[space.variables] = np.arange(space.size)
         groups = found.groups if found.additive else [space.variables.tolist()]
         groups = [free for group in groups if (free := [i for i in group if position[i] >= 0])]
-        large = [k for k, group in enumerate(groups) if len(group) > _SEGMENT]
+        large = [k for k, group in enumerate(groups) if len(group) > 4]
         allowance = int(_GRAPH_SHARE * evaluator.remaining)
         graphs = interaction_edges(evaluator, [groups[k] for k in large], task.rng, allowance)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._core.arrays import Floats
-from ccopt._solve.changes import row_maxima, scale_columns
+from ccopt._core.arrays import Floats, Mask
+from ccopt._solve.changes import scale_columns, without_round_off
 from ccopt._solve.points import Point, excess
 from ccopt._solve.space import Space
 
@@ -47,8 +47,7 @@ class Model:
 
     def move(self, point: Point, multipliers: Floats) -> None:
         """Go to a new point."""
-        space = self._space
-        step = (point.x - self.point.x)[space.variables] / space.width
+        step = self._space.step(self.point, point)
         self.point, self.multipliers = point, multipliers
         self._n_steps += 1
         before = self.lagrangian_gradient
@@ -64,7 +63,7 @@ class Model:
 
     def _measure(
         self,
-        mask: np.ndarray,
+        mask: Mask,
         came_from: tuple[Floats, Floats] | None = None,
         stalled: bool = False,
     ) -> None:
@@ -85,16 +84,11 @@ class Model:
         hessian.measure(stencil, chosen, due)
         self._choose_probe_lengths()
 
-    def _replace_slopes(self, mask: np.ndarray, slopes: sparse.csr_array) -> None:
+    def _replace_slopes(self, mask: Mask, slopes: sparse.csr_array) -> None:
         new = slopes.tocoo()
         cells = new.col, np.flatnonzero(mask)[new.row]
-        jacobian = scale_columns(self.jacobian, 1.0 - mask)
-        jacobian = jacobian + sparse.csr_array((new.data, cells), jacobian.shape)
-        # Round-off in a constraint's value must not pass for a dependence on every variable.
-        floor = np.repeat(1e-10 * row_maxima(jacobian), np.diff(jacobian.indptr))
-        jacobian.data[np.abs(jacobian.data) < floor] = 0.0
-        jacobian.eliminate_zeros()
-        self.jacobian = jacobian
+        kept = scale_columns(self.jacobian, 1.0 - mask)
+        self.jacobian = without_round_off(kept + sparse.csr_array((new.data, cells), kept.shape))
 
     def _choose_probe_lengths(self) -> None:
         """As short as leaves half the digits of each second difference clear of round-off."""

@@ -32,15 +32,19 @@ class Multistart:
         point = evaluate(task.evaluator, x)
         return point if point.finite else best_point(task.evaluator)
 
-    def descend(self, start: Point, n_evals: int, prices: Floats | None = None) -> Point:
-        """Descend from `start` for at most about `n_evals`."""
+    def descend(
+        self, start: Point, n_evals: int, prices: Floats | None = None, radius: float = 0.25
+    ) -> Point:
+        """Descend from `start`: to the end if the way is smooth, else for about `n_evals`."""
         if not start.finite:
             return start
-        return self.resume(Descent(self._space, self.layout, start, prices), n_evals)
+        return self.resume(Descent(self._space, self.layout, start, prices, radius), n_evals)
 
     def resume(self, descent: Descent, n_evals: int) -> Point:
-        """Go on with a descent."""
-        point = descent.run(n_evals)
+        """Go on with a descent. Only the first may take the whole budget."""
+        remaining = self._task.evaluator.remaining
+        limit = remaining if self._rank[0] == np.inf else max(remaining // 2, n_evals)
+        point = descent.run(limit, n_evals)
         if point.rank <= self._rank or descent is self.unfinished:
             self._rank = min(point.rank, self._rank)
             self.prices = descent.model.multipliers * (point.violation == 0)
@@ -48,20 +52,24 @@ class Multistart:
         return point
 
     def restart(self, held: Point, n_evals: int) -> Point:
-        """Descend from a new start, then take from the result each piece that beats `held`'s."""
-        space, rng, piece = self._space, self._task.rng, self.layout.piece
+        """Descend from a new start, anywhere or near `held`, and cross the result with `held`."""
+        space, rng = self._space, self._task.rng
         low, high = space.box(held, 1.0 if rng.random() < 0.5 else 10 ** rng.uniform(-1.5, -0.5))
         start = evaluate(space.evaluator, space.moved(held, rng.uniform(low, high)))
-        found = self.descend(start, n_evals)
+        return self.cross(held, self.descend(start, n_evals), n_evals, self.prices)
+
+    def cross(self, held: Point, found: Point, n_evals: int, prices: Floats) -> Point:
+        """Take from `found` each group that beats `held`'s at these prices, and descend again."""
+        space, piece = self._space, self.layout.piece
         if not (held.finite and found.finite and piece.any()):
             return found
         values = found.x[space.variables]
         label = self.layout.group if self.layout.group.any() else piece
         move, changes = labelled_changes(space.evaluator, held, space.variables, values, label)
-        better = (changes.f + changes.c @ self.prices < -1e-9 * abs(held.f))[move]
+        better = (changes.f + changes.c @ prices < -1e-9 * abs(held.f))[move]
         if better.all() or not better.any():
             return found
         x = held.x.copy()
         x[space.variables[better]] = values[better]
-        mixed = self.descend(evaluate(space.evaluator, x), n_evals, self.prices)
+        mixed = self.descend(evaluate(space.evaluator, x), n_evals, prices, 0.03)
         return min(found, mixed, key=lambda point: point.rank)

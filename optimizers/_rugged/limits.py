@@ -1,0 +1,110 @@
+"""The constraints as a table's linear program sees them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ccopt._core.arrays import Floats, Indices, Mask
+from ccopt._solve.changes import scale_rows
+from ccopt._solve.points import Point, evaluate, excess
+from ccopt._solve.repair import slopes
+from ccopt._solve.space import Space
+
+from .table import Table
+
+_BAND = 0.9
+_N_TRIALS = 6
+
+
+class Prices(NamedTuple):
+    """The duals of a program."""
+
+    tabled: Floats  # on the table's constraints
+    tilt: Floats  # what the cuts add, for each unit of each variable
+    total: Floats  # on the problem's constraints, the cuts' included
+
+
+class Limits:
+    """A constraint that is nearly a sum over the variables is read from the table.
+
+    One that is not, such as `abs(x - y) <= ramp`, is replaced by tangent planes, provided that it
+    is convex at every point tried. A plane is added wherever a blend violates it (Kelley, 1960).
+    """
+
+    def __init__(self, space: Space, table: Table, rng: np.random.Generator) -> None:
+        self._space, self._table = space, table
+        self._columns = np.searchsorted(space.variables, table.variables)
+        self._origin = table.base.x[table.variables]
+        self._tabled = excess(table.base.values, _BAND)[0]
+        m, n = len(self._tabled), len(table.variables)
+        self._cuts, self._cut_of, self._cut_at = (
+            sparse.csr_array((0, n)),
+            np.empty(0, int),
+            np.empty(0),
+        )
+        self._seen = [table.base]
+        self._replaced: Mask = np.zeros(m, dtype=bool)
+        for _ in range(_N_TRIALS if m else 0):
+            entries = np.arange(n), rng.integers(table.x.shape[1], size=n)
+            trial, parts = self.evaluate(table.x[entries]), table.c[table.sample[entries]]
+            if trial.finite:
+                error = excess(trial.values, _BAND)[0] - self._tabled - parts.sum(axis=0)
+                size = abs(parts).sum(axis=0)
+                self._replaced |= np.abs(error) > 0.1 * size + 1e-6 * np.abs(self._tabled)
+                self._seen.append(trial)
+        for point in self._seen[:3]:
+            self._add_cuts(point, self._replaced)
+
+    @property
+    def c(self) -> Floats:
+        """The rows' values at the base point: the table's constraints, then the cuts."""
+        return np.concatenate([np.where(self._replaced, -np.inf, self._tabled), self._cut_at])
+
+    def changes(self, variable: Indices, entry: Indices) -> sparse.csr_array:
+        """What each of these entries of the table adds to each row, shape (rows, entries)."""
+        table = self._table
+        moves = table.x[variable, entry] - self._origin[variable]
+        cuts = scale_rows(self._cuts.T.tocsr()[variable], moves)
+        return sparse.hstack([table.c[table.sample[variable, entry]], cuts]).T.tocsr()
+
+    def prices(self, duals: Floats) -> Prices:
+        """Read the duals of the rows."""
+        tabled, on_cuts = np.split(duals, [len(self._tabled)])
+        total = tabled + np.bincount(self._cut_of, on_cuts, len(tabled))
+        return Prices(tabled, on_cuts @ self._cuts, total)
+
+    def evaluate(self, values: Floats) -> Point:
+        """The base point with these values for the table's variables."""
+        x = self._table.base.x.copy()
+        x[self._table.variables] = values
+        return evaluate(self._space.evaluator, x)
+
+    def learn(self, point: Point, predicted: Floats) -> None:
+        """Correct the rows by a blend that was evaluated."""
+        if not point.finite:
+            return
+        actual = excess(point.values, _BAND)[0]
+        with np.errstate(invalid="ignore"):
+            error = np.where(self._replaced, 0.0, actual - predicted[: len(actual)])
+        self._tabled = self._tabled + error
+        self._seen.append(point)
+        self._add_cuts(point, self._replaced & (actual > 0))
+
+    def _add_cuts(self, point: Point, wanted: Mask) -> None:
+        space, variables = self._space, self._table.variables
+        if not wanted.any() or space.evaluator.remaining < 20 * space.size:
+            return
+        rows = np.flatnonzero(wanted)
+        cuts = slopes(space, point)[rows][:, self._columns] / space.width[self._columns]
+        cuts = sparse.csr_array(cuts)
+        c = excess(point.values, _BAND)[0, rows]
+        for other in self._seen:  # a plane that rises above the constraint shows it is not convex
+            step = (other.x - point.x)[variables]
+            above = c + cuts @ step - excess(other.values, _BAND)[0, rows]
+            self._replaced[rows[above > 1e-3 * (abs(cuts) @ np.abs(step))]] = False
+        at_base = c + cuts @ (self._origin - point.x[variables]) + 1e-9 * np.abs(c)
+        cut_of = np.concatenate([self._cut_of, rows])
+        kept = self._replaced[cut_of]
+        self._cuts = sparse.vstack([self._cuts, cuts], format="csr")[kept]
+        self._cut_of, self._cut_at = cut_of[kept], np.concatenate([self._cut_at, at_base])[kept]
