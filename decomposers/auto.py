@@ -29,7 +29,7 @@ class Auto:
     is one, it finds partners and merges them. Round-off is measured, so there is no threshold.
 
     Args:
-        edges: Also find the pairs that interact directly, for about four evaluations a pair.
+        edges: Also find the pairs that interact directly, for about six evaluations a pair.
         constraint_groups: Also find the groups that each constraint depends on, for two
             evaluations a group.
     """

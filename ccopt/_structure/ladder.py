@@ -12,6 +12,8 @@ import numpy as np
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._structure.frames import Frame
 
+Pivot = Callable[[Indices, Indices], Indices]
+
 
 @dataclass
 class Ranges:
@@ -39,15 +41,19 @@ class Ranges:
 
 
 class Ladder:
-    """The probes of one frame, for the units `order`. All other units stay at `a`."""
+    """The probes of one frame, for the units `order`. All other units stay at `a`.
+
+    Attributes:
+        position: For each variable, the place of its unit in `order`, or `size` if it has none.
+    """
 
     def __init__(self, frame: Frame, labels: Indices, order: Indices) -> None:
         self.frame, self.order, self.size = frame, order, len(order)
         position = np.full(int(labels.max()) + 1, self.size)
         position[order] = np.arange(self.size)
-        self._position = position[labels]
-        self._members = np.argsort(self._position, kind="stable")
-        self._starts = np.searchsorted(self._position[self._members], np.arange(self.size + 1))
+        self.position = position[labels]
+        self._members = np.argsort(self.position, kind="stable")
+        self._starts = np.searchsorted(self.position[self._members], np.arange(self.size + 1))
         self._rungs = np.empty((self.size + 1, len(frame.columns)))
         self._known = np.zeros(self.size + 1, dtype=bool)
         self._rungs[0], self._known[0] = frame.at_a, True
@@ -74,10 +80,10 @@ class Ladder:
         def build(rows: slice) -> Floats:
             chosen = order[rows]
             rungs, which = np.unique(rung[chosen], return_inverse=True)
-            points = self.frame.points(self._position < rungs[:, None])[which]
+            points = self.frame.points(self.position < rungs[:, None])[which]
             for units in flips:
                 row, variable = self._variables(units[chosen])
-                moved = self._position[variable] < rung[chosen][row]
+                moved = self.position[variable] < rung[chosen][row]
                 points[row, variable] = np.where(
                     moved, self.frame.a[variable], self.frame.b[variable]
                 )
@@ -112,7 +118,7 @@ class Ladder:
         unit: Indices,
         low: Indices,
         high: Indices,
-        pivot: Callable[[Indices, Indices], Indices],
+        pivot: Pivot,
     ) -> Indices:
         """The position of each unit's first partner from `low` to `high`, or -1 if none showed.
 

@@ -8,7 +8,7 @@ from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._core.evaluator import Evaluator
 
 # Uneven, because round-off at evenly spaced points can itself lie on a line.
-_OFFSETS = np.array([0, 7, 18, 23, 41, 54, 71, 90, 101])
+_OFFSETS = np.array([0, 743, 1871, 2399, 4127, 5483, 7129, 9011, 10141])
 _FEWEST_POINTS = 7
 # A leak adds four errors, so this is 15 of its standard deviations. The margin covers an
 # estimate from so few points, and millions of tests.
@@ -68,7 +68,7 @@ def _short_line(evaluator: Evaluator, site: Floats) -> Floats:
     """Points from `site` towards the farther bounds, in steps that floats hold exactly."""
     lower, upper = evaluator.lower, evaluator.upper
     grain = 2 * np.spacing(np.maximum(abs(lower), abs(upper)))
-    step = np.ceil((upper - lower) * np.sqrt(evaluator.eps) * 1e-3 / grain) * grain
+    step = np.ceil((upper - lower) * np.sqrt(evaluator.eps) * 1e-5 / grain) * grain
     step[step * _OFFSETS[-1] > (upper - lower) / 4] = 0.0
     step[site - lower > upper - site] *= -1
     return np.clip(np.round(site / grain) * grain + _OFFSETS[:, None] * step, lower, upper)

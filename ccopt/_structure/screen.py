@@ -117,7 +117,7 @@ class Screen:
             return False
         leaks, sizes, scale = [], [], 1e-9
         while len(leaks) < _NULL_SAMPLES:
-            if scale > 1e-3:
+            if scale > 0.03:
                 return False
             corners = self._test([next(splits)], scale)[1][:, 0]
             leak, bound = old.leak(*corners)

@@ -23,8 +23,18 @@ _INSTALL = """the CEC 2013 functions need the package cec2013lsgo. With a C++ co
 _OVERLAP = 5
 
 
-def _ramp(z: Floats) -> Floats:
-    return np.linspace(0.0, 1.0, z.shape[1])
+def _each(function: Callable[[Floats, Floats], Floats], z: Floats) -> Floats:
+    """`function(z, ramp)` entry by entry, with a ramp from 0 to 1 along each row.
+
+    Points in a batch often differ in few variables, so entries like the first row's are reused.
+    """
+    ramp, changed = np.linspace(0.0, 1.0, z.shape[1]), z != z[:1]
+    if 2 * np.count_nonzero(changed) > z.size:
+        return function(z, ramp)
+    values = np.tile(function(z[:1], ramp), (len(z), 1))
+    entries = np.flatnonzero(changed)
+    values.flat[entries] = function(z.flat[entries], ramp[entries % len(ramp)])
+    return values
 
 
 def _oscillate(z: Floats) -> Floats:
@@ -34,10 +44,19 @@ def _oscillate(z: Floats) -> Floats:
     return np.sign(z) * np.exp(log + 0.049 * waves)
 
 
-def _skew(z: Floats) -> Floats:
+def _skew(z: Floats, ramp: Floats) -> Floats:
     """The report's T_asy with beta = 0.2, after T_osz."""
     z = _oscillate(z)
-    return np.where(z > 0, abs(z) ** (1 + 0.2 * _ramp(z) * np.sqrt(abs(z))), z)
+    return np.where(z > 0, abs(z) ** (1 + 0.2 * ramp * np.sqrt(abs(z))), z)
+
+
+def _stretch(z: Floats, ramp: Floats) -> Floats:
+    """The report's Lambda with alpha = 10, after T_asy."""
+    return _skew(z, ramp) * 10 ** (0.5 * ramp)
+
+
+def _cosines(z: Floats) -> Floats:
+    return _each(lambda z, _: np.cos(2 * np.pi * z), z)
 
 
 def _sphere(z: Floats) -> Floats:
@@ -45,22 +64,22 @@ def _sphere(z: Floats) -> Floats:
 
 
 def _elliptic(z: Floats) -> Floats:
-    return (1e6 ** _ramp(z) * _oscillate(z) ** 2).sum(axis=1)
+    return _each(lambda z, ramp: 1e6**ramp * _oscillate(z) ** 2, z).sum(axis=1)
 
 
 def _rastrigin(z: Floats) -> Floats:
-    z = _skew(z) * 10 ** (0.5 * _ramp(z))
-    return (z**2 - 10 * np.cos(2 * np.pi * z) + 10).sum(axis=1)
+    z = _each(_stretch, z)
+    return (z**2 - 10 * _cosines(z) + 10).sum(axis=1)
 
 
 def _ackley(z: Floats) -> Floats:
-    z = _skew(z) * 10 ** (0.5 * _ramp(z))
+    z = _each(_stretch, z)
     bowl = -20 * np.exp(-0.2 * np.sqrt((z**2).mean(axis=1)))
-    return bowl - np.exp(np.cos(2 * np.pi * z).mean(axis=1)) + 20 + np.e
+    return bowl - np.exp(_cosines(z).mean(axis=1)) + 20 + np.e
 
 
 def _schwefel(z: Floats) -> Floats:
-    return _sphere(_skew(z).cumsum(axis=1))
+    return _sphere(_each(_skew, z).cumsum(axis=1))
 
 
 def _rosenbrock(z: Floats) -> Floats:
@@ -98,11 +117,14 @@ class _Term:
     weight: float = 1.0
 
     def __call__(self, x: Floats) -> Floats:
-        z = x[:, self.variables] - self.shift
+        z = x.take(self.variables, axis=1)
+        if len(z) > 1 and (z == z[0]).all():
+            return np.repeat(self(x[:1]), len(z))
+        z = z - self.shift
         if self.rotation is not None:
             # Unlike `@`, einsum rounds a row alike in batches of any size.
-            z = np.einsum("nj,ij->ni", np.ascontiguousarray(z), self.rotation)
-        return self.weight * self.base(np.ascontiguousarray(z))
+            z = np.einsum("nj,ij->ni", z, self.rotation)
+        return self.weight * self.base(z)
 
 
 @dataclass
