@@ -209,3 +209,9 @@ def test_the_map_of_pairs():
     truth = np.arange(100_000) // 2
     found = np.where(np.arange(100_000) == 7, 50_000, truth)
     assert (pair_map(found, truth) == SPLIT).sum() == 1
+
+
+def test_the_optimizers_own_constraint_handling_has_a_label(tmp_path):
+    add_runs(tmp_path, [1], constraints=None)
+    add_runs(tmp_path, [1], constraints={"name": "epsilon"})
+    assert report.load(tmp_path)["method"].tolist() == ["default", "epsilon"]

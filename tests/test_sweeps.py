@@ -7,6 +7,7 @@ import signal
 from pathlib import Path
 
 import pytest
+import yaml
 from hydra._internal.utils import get_args_parser
 
 from ccopt._cli import launch, sweep
@@ -115,7 +116,7 @@ def test_the_cores_are_not_oversubscribed(cli, monkeypatch, line, workers, cores
     assert (len(shares), job.cores) == (workers, cores_each)
 
 
-def test_the_named_experiments():
+def test_named_experiments_and_kinds_of_list(cli):
     def runs(*line):
         with composing(get_args_parser().parse_args(line)) as composer:
             return [settings for settings, _ in composer.sweep_runs()]
@@ -123,5 +124,9 @@ def test_the_named_experiments():
     paper = runs("experiment=paper", "problem=f18")
     assert len(paper) == 2 * 3 * 25 and {run["stage"] for run in paper} == {"decompose"}
     assert {run["dim"] for run in paper} == {100, 500, 1000}
-    quick = runs("experiment=paper_quick", "decomposer=gga")
-    assert len(quick) == 18 * 5 and {run["dim"] for run in quick} == {100}
+    params = yaml.safe_load(cli("experiment=paper --cfg hydra -p hydra.sweeper.params"))
+    assert params["problem"].split(",") == [f"f{number}" for number in range(1, 19)]
+    quick = runs("experiment=paper_quick", "problem=f1", "decomposer=gga")
+    assert [(run["dim"], run["seed"]) for run in quick] == [(100, seed) for seed in range(5)]
+    listed = runs("-m", "decomposer=glob(d*)", "constraints=null,epsilon")
+    assert [run["constraints"] is None for run in listed] == [True, False] * 2

@@ -17,7 +17,7 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import Override, ValueType
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -28,6 +28,8 @@ from ccopt._cli.settings import GROUPS, KEYS, PLUGINS, Settings, checked, natura
 from ccopt._cli.yaml_files import FROM_FILE, UserFolder, find_primary, store_primary
 from ccopt._core.errors import InputError
 from ccopt._core.registry import refuse_unknown
+
+_OPTIONAL_GROUPS = ("constraints", "experiment")
 
 
 @contextmanager
@@ -58,7 +60,7 @@ class Composer:
     """The command line's overrides, and the runs that they stand for."""
 
     def __init__(self, hydra: Hydra, primary: Path | None, overrides: list[str]) -> None:
-        self.hydra, self.overrides = hydra, overrides
+        self.hydra, self.overrides = hydra, _no_nulls(overrides)
         self._primary = primary
         self._parsed = parse(overrides)
         self._check_names(self._parsed)
@@ -136,7 +138,7 @@ class Composer:
 
     def _compose(self, overrides: list[str], mode: RunMode) -> DictConfig:
         with self.explaining_errors():
-            return self.hydra.compose_config(self.config_name, overrides, mode)
+            return self.hydra.compose_config(self.config_name, _no_nulls(overrides), mode)
 
     def _axes(self) -> list[list[Override]]:
         """For each key, its values. The command line wins over an experiment's lists."""
@@ -149,7 +151,7 @@ class Composer:
         for override in (*listed, *typed):
             key, values = override.get_key_element(), [override]
             if override.is_sweep_override():
-                values = parse([f"{key}={value}" for value in _swept_values(override)])
+                values = parse([f"{key}={value}" for value in self._swept_values(override)])
             axes[override.key_or_group] = values
         return list(axes.values())
 
@@ -160,16 +162,21 @@ class Composer:
                 refuse_unknown("option", key.partition(".")[0], (*KEYS, "experiment"))
             if key in (*GROUPS, "experiment", "hydra/launcher") and not override.is_delete():
                 sweeps = override.is_sweep_override()
-                for name in _swept_values(override) if sweeps else [override.value()]:
+                for name in self._swept_values(override) if sweeps else [override.value()]:
                     self._check_choice(key, name)
 
     def _check_choice(self, group: str, name: Any) -> None:
-        options = self.hydra.config_loader.get_group_options(group)
+        if name in (None, "null") and group in _OPTIONAL_GROUPS:
+            return
+        loader = self.hydra.config_loader
+        if any(source.is_config(f"{group}/{name}") for source in loader.get_sources()):
+            return
+        # This is slower, but sees the folders of `hydra.searchpath` too.
+        options = loader.get_group_options(group, overrides=self.overrides)
         valid = sorted(set(options) - {FROM_FILE}, key=natural_order)
         if str(name).startswith("submitit") and name not in valid:
             raise InputError(f"the launcher {name} needs: pip install hydra-submitit-launcher")
-        if name not in (None, "null") or group not in ("constraints", "experiment"):
-            refuse_unknown(group, name, valid)
+        refuse_unknown(group, name, valid)
 
     def _settings(self, config: DictConfig) -> Settings:
         if any("${hydra:" in str(config._get_node(key)) for key in config if key != "hydra"):
@@ -182,9 +189,17 @@ class Composer:
         settings["workdir"] = os.path.abspath(str(settings["workdir"] or "."))
         return settings
 
+    def _swept_values(self, override: Override) -> list[str]:
+        override.config_loader = self.hydra.config_loader  # for glob()
+        values = list(override.sweep_string_iterator()) if override.is_discrete_sweep() else []
+        if override.value_type is ValueType.GLOB_CHOICE_SWEEP:
+            values = sorted(set(values) - {FROM_FILE, "custom"}, key=natural_order)
+        if not values:
+            raise InputError(f"{override.input_line} must list at least one value, one by one")
+        return values
 
-def _swept_values(override: Override) -> list[str]:
-    values = list(override.sweep_string_iterator()) if override.is_discrete_sweep() else []
-    if not values:
-        raise InputError(f"{override.input_line} must list at least one value, one by one")
-    return values
+
+def _no_nulls(overrides: list[str]) -> list[str]:
+    """Hydra takes null for "no choice" in a file, but an empty list on the command line."""
+    no_choice = {f"{group}=null": f"{group}=[]" for group in _OPTIONAL_GROUPS}
+    return [no_choice.get(override, override) for override in overrides]

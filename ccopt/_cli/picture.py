@@ -59,8 +59,8 @@ def _draw_groups(axes: Axes, record: Record) -> None:
     groups, true_groups = record["decomposition"]["groups"], record["problem"]["true_groups"]
     known = true_groups is not None
     draw_groups(axes, labels_of(groups), labels_of(true_groups) if known else None)
-    counts = f"{len(groups)} found" + (f", {len(true_groups)} true" if known else "")
-    axes.set_title(f"Pairs of variables, by group: {counts}", y=1.0)
+    counts = f"{len(groups):,} found" + (f", {len(true_groups):,} true" if known else "")
+    axes.set_title(f"Groups: {counts}", y=1.0)
     axes.legend(
         handles=legend_handles(known),
         loc="upper center",

@@ -46,7 +46,7 @@ def value_axis(axes: Axes, values: Floats) -> tuple[float, float]:
     labels = [f"{10**power:,g}" if is_short else f"1e{power}" for power in powers]
     if has_floor:
         labels[0] = "\N{LESS-THAN OR EQUAL TO} " + ("0" if least > _SMALLEST else labels[0])
-    axes.set(yscale="log", ylim=(10.0**bottom, 10.0**top))
+    axes.set(yscale="log", ylim=(10.0 ** (bottom - 0.03 * (top - bottom)), 10.0**top))
     axes.set_yticks([10.0**power for power in powers], labels)
     axes.minorticks_off()
     return 10.0**bottom, 10.0**top

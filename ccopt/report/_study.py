@@ -114,7 +114,7 @@ def _study(stage: str, runs: list[Run]) -> Study:
     case_keys = [key for key in keys if key.partition(".")[0] in _CASE_KEYS]
     method_keys = [key for key in keys if key not in case_keys]
     varied = [key for key in keys if _varies(key, runs)]
-    named = [kind for kind in PLUGINS if kind in varied] or ["decomposer", "optimizer"]
+    named = [kind for kind in PLUGINS if kind in varied] or list(PLUGINS[:2])
     named += [key.partition(".")[0] for key in varied if key.partition(".")[0] in PLUGINS]
     problems = _labels(runs, case_keys, lambda run: _problem_label(run, case_keys, varied))
     methods = _labels(runs, method_keys, lambda run: _label(run, method_keys, [*named, *varied]))
@@ -183,7 +183,7 @@ def _label(run: Run, keys: list[str], shown: Iterable[str]) -> str:
     """Such as `gga pop_size=50 + de repair=False`."""
     label, shown = "", set(shown)
     for key in sorted(keys, key=_key_order):
-        value = run.settings.get(key)
+        value = run.settings.get(key) or "default" if key in PLUGINS else run.settings.get(key)
         if key in shown and value is not None:
             label += (
                 f" + {value}" if key in PLUGINS else f" {key.split('.', 1)[-1]}={_short(value)}"
