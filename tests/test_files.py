@@ -106,6 +106,7 @@ def test_groups_numbered_from_one_are_recognized_with_a_notice(saved, text, dim)
         ("0-2\n3-5", "line 1: '0-2' is not a number"),
         ("group1,group2\n0,3\n1,4\n2,5", "line 1: the header suggests one group in each column"),
         ("variable,group\n0,1\n1,", "line 3: the header calls for two numbers"),
+        ("variable,group\nn/a,1\n1,1\n2,1", "line 2: 'n/a' is not a whole number"),
         ('{"groups":\n[[0, 1],]}', "line 2: not valid JSON"),
         ('{"format_version": 2, "groups": [[0]]}', "newer format 2"),
         ("", "no row of numbers"),

@@ -25,6 +25,8 @@ from ccopt._core.values import Values
 _BATCH_NUMBERS = 2**20
 # Inside a slow batch, results are booked and the callback is called this often.
 _PULSE_SECONDS = 1.0
+# A time limit waits this long for workers to start, so that the run has a point to return.
+_FIRST_POINT_SECONDS = 15.0
 # Random points tried, when all have failed so far, to learn how many constraints there are.
 _BLIND_TRIES = 1000
 
@@ -149,13 +151,14 @@ class Evaluator:
                 booked.append(self._book(points[start:], outcomes, store=True))
 
         control = self._control
-        pulse = time.monotonic() + _PULSE_SECONDS
+        began = time.monotonic()
+        pulse = began + _PULSE_SECONDS
         try:
             for arrival in self._engine.run(points, pieces, lambda: control.reason is None):
                 if arrival is not None:
                     arrived[arrival[0]] = self._screen(points, *arrival)
                 now = time.monotonic()
-                if self.n_evals or arrived:
+                if self.n_evals or arrived or now > began + _FIRST_POINT_SECONDS:
                     control.check_clock(now)
                 if now >= pulse:
                     book_in_order()

@@ -68,7 +68,7 @@ def _from_table(table: Table, path: PathLike) -> list[list[Entry]]:
             )
         for variable, label in ((0, 1), (1, 0)) if len(words) > 1 else ():
             if _VARIABLE.fullmatch(words[variable]) and _GROUP.fullmatch(words[label]):
-                return _from_pairs(table, variable, path)
+                return _from_pairs(table, line, variable, path)
     groups = []
     for line, cells in table.rows:
         while cells and cells[-1].lower() == "nan":  # The padding of a matrix.
@@ -77,10 +77,12 @@ def _from_table(table: Table, path: PathLike) -> list[list[Entry]]:
     return [group for group in groups if group]
 
 
-def _from_pairs(table: Table, variable: int, path: PathLike) -> list[list[Entry]]:
+def _from_pairs(table: Table, header: int, variable: int, path: PathLike) -> list[list[Entry]]:
     """Two columns: a variable, and the number of its group."""
     members: dict[int, list[Entry]] = {}
-    for line, cells in table.rows:
+    # Below this header, a line of words with a digit in it is a faulty row, not a title.
+    faulty = [row for row in table.titles if row.line > header and re.search(r"\d", str(row.cells))]
+    for line, cells in faulty + table.rows:
         if len(cells) != 2:
             raise InputError(
                 f"{path}, line {line}: the header calls for two numbers, a variable and its group"
