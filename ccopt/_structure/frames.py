@@ -7,7 +7,7 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._core.evaluator import Evaluator
-from ccopt._structure.precision import Precision, measure_precision
+from ccopt._structure.precision import Precision, finite_rows, measure_precision
 
 _FAILURES_IN_A_ROW = 50
 _SCOUTS = 12
@@ -129,7 +129,7 @@ class Frames:
         return len(points) > 0
 
     def _finite(self, points: Floats) -> Mask:
-        return np.isfinite(self.evaluator.evaluate(points).raw).all(axis=1)
+        return finite_rows(self.evaluator.evaluate(points).raw)
 
     def _measure(self) -> Precision:
         while True:

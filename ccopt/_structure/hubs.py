@@ -6,6 +6,7 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices
 from ccopt._structure.ladder import Ladder, Pivot
+from ccopt._structure.precision import exceeds
 
 _FIRST_WAVE = 4
 _PILOT = 12
@@ -29,7 +30,8 @@ def follow_hubs(ladder: Ladder, waiting: Indices) -> tuple[Indices, Indices]:
         partner = np.full(len(unit), -1)
         if smooth and len(hubs) >= _MANY_HUBS and hits[-1] < done / 4:
             partner, n_touched = _read_hubs(ladder, unit, hubs)
-            smooth = 2 * np.count_nonzero(partner >= 0) > n_touched or 0 < n_touched < 8
+            # The ratio means nothing on steps, or where a unit feels several hubs.
+            smooth = 2 * int((partner >= 0).sum()) > n_touched or 0 < n_touched < 8
         rest = unit[partner < 0]
         ends = np.zeros_like(rest), np.full_like(rest, size)
         partner[partner < 0] = ladder.first_partners(rest, *ends, _weighted_median(hits))
@@ -83,7 +85,7 @@ def _read_hubs(ladder: Ladder, unit: Indices, hubs: Indices) -> tuple[Indices, i
 
     alone = ladder.effect(unit, np.zeros_like(unit))
     whole, bound = leak(np.arange(len(unit)), beside_hubs(unit, np.full(len(hubs), step)))
-    rows = np.flatnonzero((abs(whole) > bound).any(axis=1))
+    rows = np.flatnonzero(exceeds(whole, bound))
     column = np.nan_to_num(abs(whole[rows]) - bound[rows], nan=-1.0).argmax(axis=1)
     part = leak(rows, beside_hubs(unit[rows], step * shares))[0]
     ratio = np.nan_to_num(part[np.arange(len(rows)), column] / whole[rows, column])
@@ -94,5 +96,5 @@ def _read_hubs(ladder: Ladder, unit: Indices, hubs: Indices) -> tuple[Indices, i
     only_hub = ladder.probe(np.zeros_like(distinct), distinct)[which]
     both = ladder.probe(np.zeros_like(hub), hub, unit[rows])
     direct, bound = leak(rows, np.stack([only_hub, both], axis=1))
-    partner[rows] = np.where((abs(direct) > bound).any(axis=1), hub, -1)
+    partner[rows] = np.where(exceeds(direct, bound), hub, -1)
     return partner, len(rows)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._structure.frames import Frame
+from ccopt._structure.precision import exceeds
 
 Pivot = Callable[[Indices, Indices], Indices]
 
@@ -110,8 +111,7 @@ class Ladder:
 
     def leaks(self, ranges: Ranges) -> Mask:
         """Which ranges surely hold a partner."""
-        leak, bound = self.leak(ranges)
-        return (abs(leak) > bound).any(axis=1)
+        return exceeds(*self.leak(ranges))
 
     def first_partners(
         self,

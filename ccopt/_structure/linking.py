@@ -7,6 +7,7 @@ from ccopt._structure.frames import Unresolved
 from ccopt._structure.hubs import follow_hubs
 from ccopt._structure.ladder import Ladder
 from ccopt._structure.matching import Matcher
+from ccopt._structure.precision import within
 from ccopt._structure.screen import Witness, suspects
 
 
@@ -21,11 +22,8 @@ def link(witness: Witness, labels: Indices, rng: np.random.Generator, closed: Ma
     ladder = Ladder(frame, labels, order)
     pairs, waiting = follow_hubs(ladder, rng.permutation(len(order)))
     ranges = ladder.ranges(waiting, np.zeros_like(waiting), np.full_like(waiting, ladder.size))
-    if ladder.size == len(closed):
-        leak, bound = ladder.leak(ranges)
-        closed[order[waiting]] = (abs(leak) <= bound).all(axis=1) & (
-            len(frame.columns) == witness.leaking.sum()
-        )
+    if ladder.size == len(closed) and len(frame.columns) == witness.leaking.sum():
+        closed[order[waiting]] = within(*ladder.leak(ranges))
     matcher = Matcher(ladder, ranges)
     while True:
         unit = matcher.ranges.unit

@@ -50,8 +50,7 @@ def _supports(
     share, widest = 1 / 6, np.sqrt(2 * allowance)
     for _ in range(allowance // _WORD):
         moved = rng.random((_WORD, n_units)) < share
-        values = frame.evaluate(_WORD, lambda rows, m=moved: frame.points(m[rows][:, labels]))  # type: ignore[misc]
-        changed = frame.changed(values)
+        changed = _changed(frame, labels, moved)
         moves.append(_pack(moved))
         changes.append(_pack(changed))
         unchanged = _WORD - changed.sum(axis=0)
@@ -71,6 +70,12 @@ def _supports(
         if len(units) > 1 and explained.all():
             supports[int(column)] = units
     return supports
+
+
+def _changed(frame: Frame, labels: Indices, moved: Mask) -> Mask:
+    """The columns that change when the units of each row move."""
+    values = frame.evaluate(len(moved), lambda rows: frame.points(moved[rows].take(labels, axis=1)))
+    return frame.changed(values)
 
 
 def _pack(bits: Mask) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._structure.ladder import Ladder, Ranges
+from ccopt._structure.precision import exceeds
 
 
 class Matcher:
@@ -43,7 +44,7 @@ class Matcher:
     def _settle(self) -> None:
         leak, bound = self._ladder.leak(self.ranges)
         self.failed[self.ranges.unit[np.isnan(leak).any(axis=1)]] = True
-        ranges = self.ranges[(abs(leak) > bound).any(axis=1)]
+        ranges = self.ranges[exceeds(leak, bound)]
         single = ranges.high - ranges.low == 1
         ends = ranges[single]
         self._add(np.c_[ends.unit, ends.low], self._ladder.leak(ends)[0])
@@ -66,7 +67,7 @@ class Matcher:
                 (row >= 0) & (self.ranges.unit[row] == unit) & (partner < self.ranges.high[row])
             )
             np.subtract.at(leak, row[inside], np.vstack([self._leaks, self._leaks])[inside])
-        left = (abs(leak) > bound).any(axis=1)
+        left = exceeds(leak, bound)
         self.ranges = self.ranges[left]
         return leak[left], bound[left]
 
@@ -92,7 +93,7 @@ class Matcher:
         both = self._ladder.probe(self._base[i], i, j)
         none, only_i, only_j = self._at_base[i, 0], self._at_base[i, 1], self._at_base[j, 1]
         leak, bound = self._ladder.frame.precision.leak(none, only_i, only_j, both)
-        real = (abs(leak) > bound).any(axis=1)
+        real = exceeds(leak, bound)
         self._add(pairs[real], leak[real])
         return bool(real.any())
 

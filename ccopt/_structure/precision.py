@@ -36,6 +36,21 @@ class Precision:
         return np.where(known, leak, np.nan), np.where(known, bound, np.nan)
 
 
+def exceeds(leak: Floats, bound: Floats) -> Mask:
+    """The rows in which some column surely leaks."""
+    return np.asarray((abs(leak) > bound).any(axis=1))
+
+
+def within(leak: Floats, bound: Floats) -> Mask:
+    """The rows in which no column leaks. One with a failed probe is not among them."""
+    return np.asarray((abs(leak) <= bound).all(axis=1))
+
+
+def finite_rows(values: Floats) -> Mask:
+    """The probes that did not fail."""
+    return np.asarray(np.isfinite(values).all(axis=1))
+
+
 def measure_precision(evaluator: Evaluator, sites: Floats) -> Precision | None:
     """Measure the scatter of each column around two points. None if too many probes failed.
 
@@ -44,7 +59,7 @@ def measure_precision(evaluator: Evaluator, sites: Floats) -> Precision | None:
     """
     lines = np.vstack([_short_line(evaluator, site) for site in sites])
     raw = evaluator.evaluate(np.vstack([lines, lines[:1]])).raw
-    finite = np.isfinite(raw).all(axis=1)
+    finite = finite_rows(raw)
     usable = finite[:-1].reshape(2, -1)
     if not (finite[0] and finite[-1]) or usable.sum(axis=1).min() < _FEWEST_POINTS:
         return None

@@ -7,10 +7,10 @@ import numpy as np
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._structure.frames import Frame, Frames
-from ccopt._structure.precision import Precision
+from ccopt._structure.precision import Precision, within
 
+# Four of each kind, with 24 splits in all: enough to part every pair of 2**24 units.
 CLEAN_FRAMES = 12
-_SPLITS_PER_FRAME = 2
 _POOLS = 16
 _NULL_SAMPLES = 24
 _LEAST_ULPS = 4
@@ -60,7 +60,7 @@ def halvings(labels: Indices, rng: np.random.Generator) -> Iterator[Split]:
 
 
 class Screen:
-    """Tests splits, each time in a new frame, until some leak or enough have not.
+    """Tests splits, two to a frame, until some leak or enough have not.
 
     Attributes:
         n_clean: How many splits the current or last `run` has tested, or 0 once one has leaked.
@@ -77,7 +77,9 @@ class Screen:
         witness, clearest = None, 1.0
         self.n_clean, self._largest_leak = 0, 0.0
         for done in range(1, n_frames + 1):
-            chosen = [next(splits) for _ in range(_SPLITS_PER_FRAME)]
+            one, other = next(splits), next(splits)
+            repeated = np.array_equal(one, other) or np.array_equal(one, other[::-1])
+            chosen = [one] if repeated else [one, other]
             frame, corners = self._test(chosen)
             leak, bound = frame.precision.leak(*corners)
             with np.errstate(over="ignore"):
@@ -90,7 +92,7 @@ class Screen:
             if strength[split, column] > clearest:
                 clearest = strength[split, column]
                 witness = Witness(frame, chosen[split][0], int(column), clearest, leaking)
-            n_splits = done * _SPLITS_PER_FRAME
+            n_splits = 2 * done
             self.n_clean = 0 if witness else n_splits
             # A column with one interacting pair slips through each split with chance 1/2.
             if witness and done % 3 == 0 and 8 * leaking.sum() < 2**n_splits:
@@ -115,7 +117,8 @@ class Screen:
         old, least = frames.precision, _LEAST_ULPS * frames.evaluator.eps
         if old.noisy or self._largest_leak <= least or old.slope[0] <= 3 * least:
             return False
-        leaks, sizes, scale = [], [], 1e-9
+        leaks: list[float] = []
+        sizes, scale = [], 1e-9
         while len(leaks) < _NULL_SAMPLES:
             if scale > 0.03:
                 return False
@@ -173,18 +176,15 @@ def suspects(frame: Frame, labels: Indices, rng: np.random.Generator) -> Indices
         rest = frame.evaluate(len(low), lambda rows: build(rows, False))
         return frame.precision.leak(frame.at_a, pool, rest, frame.at_b)
 
-    def suspect(leak: Floats, bound: Floats) -> Mask:
-        return ~(abs(leak) <= bound).all(axis=1)
-
     sample = np.arange(_POOLS)
-    if suspect(*test(sample, sample + 1)).mean() >= 0.25:
+    if within(*test(sample, sample + 1)).mean() <= 0.75:
         return order
     cuts = np.linspace(0, n_units, _POOLS + 1).astype(int)
     low, high = cuts[:-1], cuts[1:]
     leak, bound = test(low, high)
     found = []
     while len(low):
-        live = suspect(leak, bound)
+        live = ~within(leak, bound)
         found.append(low[live & (high - low == 1)])
         live &= high - low > 1
         low, high, leak, bound = low[live], high[live], leak[live], bound[live]
@@ -192,7 +192,7 @@ def suspects(frame: Frame, labels: Indices, rng: np.random.Generator) -> Indices
         left, left_bound = test(low, middle)
         # If one half leaks nothing or all that the pool did, the other half follows.
         right, right_bound = leak - left, np.maximum(bound, left_bound)
-        unclear = suspect(left, left_bound) & suspect(right, right_bound)
+        unclear = ~within(left, left_bound) & ~within(right, right_bound)
         right[unclear], right_bound[unclear] = test(middle[unclear], high[unclear])
         low, high = np.r_[low, middle], np.r_[middle, high]
         leak, bound = np.vstack([left, right]), np.vstack([left_bound, right_bound])
