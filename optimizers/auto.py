@@ -132,7 +132,7 @@ class _Portfolio:
     def _polish(self, point: Point, prices: Floats, radius: float = 0.03) -> Point:
         if self._descends:
             point = self._starts.descend(point, self._turn // 4, prices, radius)
-        return repair(self._evaluator, point) if self._task.repair else point
+        return repair(self._evaluator, point, self._turn // 4) if self._task.repair else point
 
     def _sync(self) -> Context:
         """The context, moved to the best point if another move has clearly improved that."""

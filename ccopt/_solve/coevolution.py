@@ -5,6 +5,8 @@ import numpy as np
 from ccopt._core.arrays import Indices, Mask
 from ccopt._core.task import Task
 from ccopt._solve.context import Context
+from ccopt._solve.points import best_point
+from ccopt._solve.repair import repair
 from ccopt._solve.subpopulation import StartSearch, Subpopulation
 
 
@@ -16,13 +18,32 @@ def coevolve(task: Task, start: StartSearch, pack_size: int = 20) -> None:
     parts = subcomponents(found.groups, free, pack_size)
     populations = [Subpopulation(variables, start, found.additive) for variables in parts]
     visit = int(np.clip(evaluator.remaining / (50 * max(len(parts), 1)), 100, 500))
+    repairs = _Repairs()
     while populations:
         for population in populations:
             population.evolve(context, visit)
+            repairs.attend(context)
         task.constraints.update(context.point.values, context.progress)
         if task.regroup:
             parts = subcomponents(task.regroup(), free, pack_size)
             populations = _redistribute(populations, parts, start, context)
+
+
+class _Repairs:
+    """Repairs at set stages of the budget. The search goes on as if they had not happened."""
+
+    def __init__(self) -> None:
+        self._stages = [0.95, 0.75, 0.5, 0.25]
+
+    def attend(self, context: Context) -> None:
+        """Repair the context if it is time, and if that may give a better answer than the best."""
+        evaluator = context.task.evaluator
+        if not (context.task.repair and self._stages and context.progress >= self._stages[-1]):
+            return
+        self._stages = [stage for stage in self._stages if stage > context.progress]
+        best = best_point(evaluator)
+        if best.violation > 0 or context.point.f < best.f:
+            repair(evaluator, context.point, n_evals=evaluator.remaining // 3)
 
 
 def subcomponents(groups: list[list[int]], free: Mask, pack_size: int) -> list[Indices]:

@@ -71,12 +71,17 @@ class NewtonSystem:
         self._deficit += 1e-14
         self._shift = np.zeros(self._part.max() + 1)
 
+    @property
+    def shift(self) -> Floats:
+        """What the last factorization added to the diagonal."""
+        return self._shift[self._part] * self._deficit
+
     def factor(self, a: Floats, b: Floats) -> None:
         """Prepare for `solve`. Raises `LinAlgError` if no shift gives a factorization."""
         self._weights = 1 / b[~self._long]
         self._shift = np.where(self._shift > 1e-5, self._shift / _SHIFT_STEP, 0.0)
         for _ in range(30):
-            at_fault = self._try(a + self._shift[self._part] * self._deficit)
+            at_fault = self._try(a + self.shift)
             if not at_fault.any():
                 break
             parts = np.unique(self._part[at_fault])

@@ -101,7 +101,9 @@ def _interior_point(
         gain = penalty_at_zero - weights @ p[t] - d @ (g + bd / 2)
         gap = p @ z
         tolerance = max(1e-7 * min(abs(gain), 1.0), 1e-19)
-        if gap < tolerance and (np.abs(dual_residual).max() < 1e-7 or gap < 1e-4 * tolerance):
+        if gap < tolerance and (
+            np.abs(dual_residual + system.shift * d).max() < 1e-7 or gap < 1e-4 * tolerance
+        ):
             break
         try:
             system.factor(
@@ -109,6 +111,7 @@ def _interior_point(
             )
         except np.linalg.LinAlgError:
             break
+        dual_residual += system.shift * d
         _, dp, dz, length = direction(-p * z)
         length = min(length, 1.0)
         centring = np.clip(((p + length * dp) @ (z + length * dz) / gap) ** 3, 1e-6, 0.5)

@@ -11,17 +11,24 @@ from ccopt._solve.points import Point, evaluate, excess
 from ccopt._solve.qp import solve_qp
 from ccopt._solve.space import Space
 
+_MAX_ROUNDS = 20
 
-def repair(evaluator: Evaluator, point: Point, rounds: int = 12) -> Point:
-    """Gauss-Newton steps on the violated constraints. Gives the least violating point reached."""
+
+def repair(evaluator: Evaluator, point: Point, n_evals: int) -> Point:
+    """Gauss-Newton steps for about `n_evals` at most. Gives the least violating point reached."""
     space = Space(evaluator)
     if point.violation == 0 or not point.finite or not 0 < space.size < evaluator.remaining:
         return point
+    end = evaluator.n_evals + n_evals
     jacobian = pattern = slopes(space, point)
     colours = None
-    for _ in range(rounds):
+    for _ in range(_MAX_ROUNDS):
         start, point = point, project(space, point, jacobian)
-        if point.violation == 0 or point.violation > 0.98 * start.violation:
+        if (
+            point.violation == 0
+            or point.violation > 0.98 * start.violation
+            or evaluator.n_evals > end
+        ):
             break
         if colours is None:  # the pattern of two points, since a slope may be zero at one
             jacobian = slopes(space, point)

@@ -42,7 +42,7 @@ class Descent:
         row_size = np.maximum(row_maxima(model.jacobian), 1e-3 * np.abs(model.constraints(start)))
         self._weights = pull / np.where(row_size > 0, row_size, 1.0)
         self._limits = np.maximum(10 * self._weights, 3 * multipliers)  # on the multipliers
-        self._highest_limits = 1e10 * self._limits
+        self._lowest_limits, self._highest_limits = self._limits, 1e10 * self._limits
         self._weights = np.maximum(0.01 * self._weights, 1.5 * multipliers)
         self._gains: list[float] = []
         self._sharpened_at: int | None = None
@@ -69,7 +69,7 @@ class Descent:
                 if len(self._gains) % 16 == 0 or evaluator.remaining < 8 * self._space.size:
                     project(self._space, moved[0], model.jacobian)  # to have an answer in hand
                 model.move(*moved)
-            patience -= self._rough * (evaluator.n_evals - before)
+            patience -= (self._rough or self._plodding()) * (evaluator.n_evals - before)
         return project(self._space, model.point, model.jacobian)
 
     def _take_stock(self) -> None:
@@ -91,6 +91,11 @@ class Descent:
 
     def _crawling(self) -> bool:
         return len(self._gains) >= _WINDOW and sum(self._gains[-_WINDOW:]) < 100 * self._negligible
+
+    def _plodding(self) -> bool:
+        """Whether the gains have long stopped shrinking, as in a valley with no end in sight."""
+        gains = self._gains
+        return len(gains) >= 60 and sum(gains[-20:]) > 0.7 * sum(gains[-40:-20])
 
     def _step(self) -> tuple[Point, Floats] | None:
         """A better point and its multipliers; None if the model has no more to offer."""
@@ -161,18 +166,22 @@ class Descent:
         """The step, after raising the price of constraints that it leaves violated by choice."""
         step = self._solve(c)
         for _ in range(4):
-            capped = step.multipliers > 0.99 * self._limits
+            limits = self._limits
+            capped = step.multipliers > 0.99 * limits
             if not capped.any():
                 break
-            left = self._limits @ np.maximum(c + self.model.jacobian @ step.d, 0)
-            before = self._limits
-            self._limits = np.minimum(np.where(capped, 10, 1) * before, self._highest_limits)
+            self._limits = np.minimum(np.where(capped, 10, 1) * limits, self._highest_limits)
             bolder = self._solve(c)
-            removed = left - before @ np.maximum(c + self.model.jacobian @ bolder.d, 0)
-            if removed <= 0.05 * abs(before @ np.maximum(c, 0) - left):
-                self._limits = before
+            now, left, least = (
+                limits @ np.maximum(c + self.model.jacobian @ d, 0)
+                for d in (0 * step.d, step.d, bolder.d)
+            )
+            if least >= 0.5 * left and now - left >= 0.3 * (now - least):
+                self._limits = limits
                 break
             step = bolder
+        needed = np.maximum(3 * step.multipliers, self._lowest_limits)
+        self._limits = np.minimum(self._limits, np.maximum(needed, self._limits / 2))
         return step
 
     def _penalty(self, c: Floats) -> float:
