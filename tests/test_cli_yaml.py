@@ -80,6 +80,8 @@ def test_a_folder_adds_choices_and_experiments(cli):
         (b"dim 200\nseed: 1\n", "line 2"),
         (b"", "holds no settings"),
         (b"dimm 200\nstage: all\n", "'dimm 200' is taken as a title"),
+        (b"hydra:\n", "`hydra` must"),
+        (b"optimizer:\n  _target_: 3\n", "choose the optimizer"),
         (b"- dim\n", "`key: value`"),
         (b"12\n", "`key: value`"),
         (b"dimm: 100\n", "did you mean 'dim'"),

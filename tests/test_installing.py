@@ -28,7 +28,7 @@ def install(version, folder):
 
 
 def run(line, folder, installed):
-    libraries = [path for path in sys.path if Path(path).name == "site-packages"]
+    libraries = [path for path in sys.path if path.endswith("-packages")]
     start = START.format(libraries=libraries, installed=str(installed))
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     command = [sys.executable, "-S", "-c", start, *line.split()]

@@ -41,7 +41,8 @@ def checked(settings: Settings) -> Settings:
         choice = settings[group]
         if choice is None and group == "constraints":
             continue
-        if not isinstance(choice, dict) or not (choice.get("name") or choice.get("_target_")):
+        name = choice.get("_target_") or choice.get("name") if isinstance(choice, dict) else None
+        if not isinstance(name, str) or (group == "problem" and "name" not in choice):
             other = "problem.source=file.py:name" if group == "problem" else f"{group}._target_=..."
             raise InputError(f"choose the {group} with {group}=NAME or {other}")
     for key in ("dim", "seed", "max_evals", "n_jobs"):  # 2e5, "200000" and 200000 are the same

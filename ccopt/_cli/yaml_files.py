@@ -69,6 +69,8 @@ def store_primary(path: Path, check_choice: Callable[[str, Any], None]) -> str:
     content = read_yaml(path)
     if not content:
         raise InputError(f"{path} holds no settings")
+    if not isinstance(content.get("hydra", {}), dict):
+        raise InputError(f"{path}: `hydra` must hold `key: value` lines")
     listed = content.pop("defaults", None) or []
     if not isinstance(listed, list):
         raise InputError(f"{path}: `defaults` must be a list")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
 
 from ccopt._core.arrays import Floats
 
@@ -37,7 +37,7 @@ def value_axis(axes: Axes, values: Floats) -> tuple[float, float]:
     if high < 10 * least or low < -1e-3 * high:
         margin = 0.05 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
         axes.set_ylim(low - margin, high + margin)
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_locator(FixedLocator([low]) if low == high else MaxNLocator(4))
         return low - margin, high + margin
     has_floor = low < least
     bottom, top = math.floor(math.log10(least)) - has_floor, math.ceil(math.log10(high))

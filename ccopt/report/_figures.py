@@ -158,6 +158,8 @@ def _draw_bands(
         style["marker"] = style["marker"] if markers else None
         low, median, high = np.where(np.isfinite(quartiles[1]), quartiles.clip(bottom, top), np.nan)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+        if len(x) == 1:  # a band needs a width
+            axes.vlines(x, low, high, color=style["color"], alpha=0.18, linewidth=9)
         axes.plot(x, median, clip_on=False, **style)
 
 

@@ -205,7 +205,7 @@ def _result_note(comparison: Comparison, cases: list[Case]) -> str:
             f" {comparison.baseline} by the Wilcoxon rank-sum test at {comparison.alpha:g}"
             f"{correction}."
         )
-    if any(test.mark == TOO_FEW for test in comparison.tests.values()):
+    if any(test.mark == TOO_FEW for (case, _), test in comparison.tests.items() if case in cases):
         note += " n/a: too few runs for a test."
     return note
 

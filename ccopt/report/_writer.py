@@ -92,7 +92,7 @@ def _notes_on(comparison: Comparison) -> list[str]:
             "level 0.05, the rank-sum test needs four seeds for each method."
         )
     if absent := sum((case, comparison.baseline) not in study.cells for case in study.cases):
-        notes.append(f"The baseline {comparison.baseline} has no run in {absent} cases.")
+        notes.append(f"The baseline {comparison.baseline} has no run in {absent} of the cases.")
     if comparison.friedman and comparison.friedman.p_value is None:
         notes.append("Too few cases for the Friedman test: it needs two that every method has run.")
     return notes
