@@ -16,13 +16,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ccopt.optimizers import Auto
 from threadpoolctl import threadpool_limits
 
 import ccopt
 from benchmarks import spread
 from benchmarks.peers import PEERS, Counter, run_peer
 from benchmarks.spread import Case
-from ccopt.optimizers import Auto
 from ccopt.problems import KnownProblem, budget, suite
 
 Cases = dict[str, Callable[[], Case]]
@@ -76,7 +76,7 @@ class Runs:
         else:
             lower, upper = case.problem.lower, case.problem.upper
             ccopt.minimize(
-                ccopt.Problem.from_function(counter, lower, upper, vectorized=True),
+                ccopt.Problem(counter, lower, upper, vectorized=True, combined=True),
                 max_evals=self._max_evals,
                 seed=seed,
                 callback=lambda _: counter.solved,

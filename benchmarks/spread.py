@@ -100,7 +100,7 @@ def rosenbrock_chain(dim: int) -> Case:
 
 
 def rotated_blocks(dim: int) -> Case:
-    """Rotated blocks of 25 with condition number 1e6, not quadratic; local and shared constraints."""
+    """Rotated blocks of 25, of condition 1e6 and not quadratic; local and shared constraints."""
     turn, weights = _rotation(25), np.logspace(0, 6, 25)
 
     def base(z: Floats) -> Floats:
@@ -194,9 +194,9 @@ def tariffs(dim: int) -> Case:
 
 
 def dispatch(path: Path) -> Case:
-    """A dynamic economic dispatch system from a JSON file. Its reference is not a proven optimum."""
+    """A dynamic economic dispatch system from a JSON file. Its reference is no proven optimum."""
     data = json.loads(path.read_text(encoding="utf-8"))
-    keys = "p_min p_max a b c e f ramp demand loss".split()
+    keys = ["p_min", "p_max", "a", "b", "c", "e", "f", "ramp", "demand", "loss"]
     p_min, p_max, a, b, c, e, f, ramp, demand, loss = (np.array(data[key]) for key in keys)
 
     def hourly(function: Function) -> Function:

@@ -131,7 +131,7 @@ class _Search:
             individual.F = score
 
     def _remembered(self) -> Any:
-        """The individuals that later ones are compared with. CMA-ES compares within a generation."""
+        """Those that later individuals are compared with. CMA-ES compares within a generation."""
         algorithm = self._algorithm
         return [] if algorithm.pop is None or hasattr(algorithm, "es") else algorithm.pop
 

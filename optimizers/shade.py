@@ -51,7 +51,7 @@ class _Search:
     ) -> None:
         self._lower, self._upper, self._rng = lower, upper, rng
         self._population = population
-        self._scores = np.empty(0)
+        self._scores: Floats = np.empty(0)
         self._archive = population[:0]
         self._memory = np.full((memory_size, 2), 0.5)  # means of F and CR
         self._slot = 0

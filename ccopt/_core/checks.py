@@ -9,7 +9,7 @@ from ccopt._core.errors import InputError
 def whole_number(name: str, value: object, minimum: int = 1) -> int:
     """`value` as an int; 3e5 passes, 2.5 and True do not."""
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-        number = math.floor(value)
+        number = int(math.floor(value))  # noqa: RUF046
         if number == value and number >= minimum:
             return number
     kind = "a positive whole number" if minimum == 1 else f"a whole number of at least {minimum}"

@@ -141,7 +141,7 @@ class NewtonSystem:
             return np.full(len(diagonal), bool(failed))
         n = len(diagonal)
         terms = [diagonal, self._hessian, self._pair_value * self._weights[self._pair_row]]
-        data = np.bincount(self._cell, np.concatenate(terms))
+        data = np.bincount(self._cell, np.concatenate(terms)).astype(float)
         data[self._cell[:n]] *= 1 + 1e-15
         self._matrix.data = data
         if len(data) == n:

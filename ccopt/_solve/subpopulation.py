@@ -53,9 +53,9 @@ class Subpopulation:
         """The current members; none before the first visit."""
         return self._search.members() if self._search else np.empty((0, len(self.variables)))
 
-    def restart(self, seeds: Floats | None = None) -> None:
-        """Begin anew at the next visit, from `seeds`, or else from the context and random points."""
-        self._search, self._seeds, self._known = None, seeds, {}
+    def _restart(self) -> None:
+        """Begin anew at the next visit, from the context and random points."""
+        self._search, self._seeds, self._known = None, None, {}
 
     def evolve(self, context: Context, n_evals: int) -> None:
         """Spend about `n_evals` evaluations on this group."""
@@ -66,7 +66,7 @@ class Subpopulation:
         while True:
             parts = search.ask()
             if not len(parts):
-                self.restart()
+                self._restart()
                 return
             values, scores = context.try_parts(self.variables, parts)
             search.tell(scores)

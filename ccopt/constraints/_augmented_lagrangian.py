@@ -15,7 +15,7 @@ _MAX_STIFFNESS = 1e8
 class AugmentedLagrangian:
     """A multiplier and a penalty for each constraint, so that groups can trade a shared one.
 
-    >>> ccopt.minimize(problem, optimizer="shade", constraints="augmented_lagrangian")  # doctest: +SKIP
+    >>> ccopt.minimize(problem, constraints=AugmentedLagrangian(penalty=1))  # doctest: +SKIP
 
     The score is `f + sum((max(0, m + p * c)**2 - m**2) / (2 * p))` over the constraints `c <= 0`;
     an equality counts as the two sides of its tolerance band. After each cycle the multipliers
@@ -31,7 +31,9 @@ class AugmentedLagrangian:
     def __init__(self, *, penalty: float = 0.1, growth: float = 1.3) -> None:
         self.penalty = number_between("penalty", penalty, 1e-12, 1e12)
         self.growth = number_between("growth", growth, 1, 100)
-        self._multipliers = self._softest = self._penalties = self._last = np.empty(0)
+        self._multipliers: Floats = np.empty(0)
+        self._softest = self._penalties = self._last = np.empty(0)
+        self._stuck = np.empty(0, dtype=int)  # cycles in a row with no fall in violation
 
     def start(self, sample: Values) -> None:
         """Scale the penalties from the sample, and set the multipliers to zero."""
@@ -39,6 +41,7 @@ class AugmentedLagrangian:
         self._penalties = self._softest.copy()
         self._multipliers = np.zeros_like(self._softest)
         self._last = np.full_like(self._softest, np.inf)
+        self._stuck = np.zeros(len(self._softest), dtype=int)
 
     def score(self, values: Values) -> Floats:
         """One number for each point; lower is better."""
@@ -53,11 +56,14 @@ class AugmentedLagrangian:
         if not np.isfinite(c).all():
             return
         self._multipliers = np.maximum(0.0, self._multipliers + self._penalties * c)
-        stuck = (self._last > 0) & (c > 0.9 * self._last)
-        factor = np.where(stuck, self.growth, np.where(c <= 0, 1 / self.growth, 1.0))
-        self._penalties = np.clip(
-            self._penalties * factor, self._softest, _MAX_STIFFNESS * self._softest
+        self._stuck = np.where((self._last > 0) & (c > 0.9 * self._last), self._stuck + 1, 0)
+        # Ever faster, since random points can overstate a constraint's scale by many orders.
+        steps = np.where(self._stuck > 0, np.clip(self._stuck - 4, 1, 20), -1.0 * (c <= 0))
+        stiffest = np.where(self._stuck > 10, 1e40, _MAX_STIFFNESS) * self._softest
+        changed = np.minimum(
+            self._penalties * self.growth**steps, np.maximum(stiffest, self._penalties)
         )
+        self._penalties = np.maximum(changed, self._softest)
         self._last = c
 
     def _adopt(self, multipliers: Floats) -> None:

@@ -21,6 +21,7 @@ class CMASearch:
         size: int,
         to_beat: Callable[[], float],
         rng: np.random.Generator,
+        shape: Floats | None = None,
     ) -> None:
         self._lower, self._width = bounds[0], bounds[1] - bounds[0]
         self._mean, self._sigma = (mean - self._lower) / self._width, sigma
@@ -34,7 +35,8 @@ class CMASearch:
         self._c_path = (4 + mass / n) / (n + 4 + 2 * mass / n)
         self._c_one = 2 / ((n + 1.3) ** 2 + mass)
         self._c_mu = min(1 - self._c_one, 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
-        self._covariance, self._axes, self._lengths = np.eye(n), np.eye(n), np.ones(n)
+        self._covariance = np.eye(n) if shape is None else shape.copy()
+        self._decompose()
         self._path, self._sigma_path = np.zeros(n), np.zeros(n)
         self._generation = self._idle = 0
         self._best, self._first_sigma, self._finished = np.inf, sigma, False
@@ -66,8 +68,7 @@ class CMASearch:
         self._sigma *= np.exp(min(1.0, c_sigma / self._damping * (stride - 1)))
         self._generation += 1
         if self._generation % (1 + n // 10) == 0:
-            variances, self._axes = np.linalg.eigh(self._covariance)
-            self._lengths = np.sqrt(np.maximum(variances, 1e-14 * variances[-1] + 1e-60))
+            self._decompose()
         self._judge(scores[order[0]], scores[order[-1]])
 
     def members(self) -> Floats:
@@ -77,13 +78,23 @@ class CMASearch:
     def rescore(self, scores: Floats) -> None:
         """There are no members."""
 
+    @property
+    def shape(self) -> Floats:
+        """The covariance learnt, with its longest axis 1 and none shorter than a thousandth."""
+        variances = np.maximum(self._lengths / self._lengths[-1], 1e-3) ** 2
+        return (self._axes * variances) @ self._axes.T
+
+    def _decompose(self) -> None:
+        variances, self._axes = np.linalg.eigh(self._covariance)
+        self._lengths = np.sqrt(np.maximum(variances, 1e-14 * variances[-1] + 1e-60))
+
     def _judge(self, best: float, median: float) -> None:
         self._idle = 0 if best < self._best else self._idle + 1
         self._best = min(best, self._best)
         reach, behind = self._sigma * self._lengths[-1], best - self._to_beat()
         n = len(self._mean)
         settled = median - best < 0.03 / n * behind and reach < 0.3 * self._first_sigma
-        outrun = self._idle == 0 and behind > 0 and reach < 1e-3 * self._first_sigma
+        outrun = behind > 10 * (median - best) and reach < 1e-3 * self._first_sigma
         flat = median - best <= 1e-14 * abs(best) and self._idle > 3
         stuck = self._idle > 15 + 30 * n / self._size
         self._finished = bool(settled or outrun or flat or stuck or not 1e-14 < reach < 1e3)

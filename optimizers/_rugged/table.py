@@ -57,7 +57,7 @@ class Table:
         self._add(np.transpose(new))
 
     def priced(self, prices: Floats, tilt: Floats) -> Floats:
-        """The change of the Lagrangian at each sample, with `tilt` added to each variable's slope."""
+        """The Lagrangian's change at each sample, with `tilt` added to each variable's slope."""
         moves = self.x - self.base.x[self.variables, None]
         return self.f + (self.c @ prices)[self.sample] + tilt[:, None] * moves
 

@@ -16,17 +16,21 @@ from .._smooth.layout import Layout
 
 _MAX_TERMS = 700
 _SAMPLES_PER_TERM = 8
+_STAGES = 3
+_GOOD_FIT = 0.4
 
 
 class Trend:
     """Descends on the fitted objective under the real constraints, to the bottom of the funnel.
 
-    The first fit covers the box. Later ones cover windows around the latest bottom.
+    The window starts as the whole box. It narrows around the bottom when the fit explains most of
+    the values; while ripples dominate, it stays and gathers samples.
     """
 
     def __init__(self, space: Space, layout: Layout, rng: np.random.Generator) -> None:
         self._space, self._layout, self._rng = space, layout, rng
-        self._turns = 0
+        self._turns, self._reach = 0, 0.5
+        self._gathered: tuple[Point, list[_Fit]] | None = None
 
     @property
     def applies(self) -> bool:
@@ -35,29 +39,43 @@ class Trend:
 
     @property
     def _per_variable(self) -> float:
-        return min(self._space.evaluator.remaining / 4 / self._space.size, 400)
+        return min(self._space.evaluator.remaining / 4 / self._space.size, 300)
 
-    def run(self, base: Point) -> tuple[Point, Floats]:
+    def run(self, best: Point) -> tuple[Point, Floats]:
         """The bottom of the trend, and its multipliers."""
-        space, per_variable = self._space, self._per_variable
-        reach = 0.35 * 0.4 ** (self._turns % 3)
-        fits = [_Fit(self._layout, k, per_variable) for k in range(len(self._layout.sizes))]
-        bottom, multipliers = base, None
-        for share in (0.25, 0.75):
-            radius = 1.0 if self._turns == 0 and share < 0.5 else reach
-            at = (bottom.x[space.variables] - space.lower) / space.width
-            low, high = np.maximum(at - radius, 0), np.minimum(at + radius, 1)
-            for fit in fits:
-                self._sample(fit, base, low, high, int(share * per_variable * len(fit.members)))
-            smooth = Space(cast(Evaluator, _Smoothed(space, fits)))
-            descent = Descent(
-                smooth, self._layout, evaluate(smooth.evaluator, bottom.x), multipliers
-            )
-            bottom = evaluate(space.evaluator, descent.run(int(0.2 * per_variable * space.size)).x)
-            multipliers = descent.model.multipliers
-            space.work += smooth.work
         self._turns += 1
-        return bottom, descent.model.multipliers
+        n_samples, bottom = self._per_variable / _STAGES, best
+        if self._turns % 3 == 0:
+            self._narrow()
+        for _ in range(_STAGES):
+            if self._gathered is None:
+                groups = range(len(self._layout.sizes))
+                self._gathered = bottom, [_Fit(self._layout, k, 2 * n_samples) for k in groups]
+            base, fits = self._gathered
+            bottom, multipliers = self._fit(base, fits, bottom, n_samples)
+            if np.median([fit.misfit for fit in fits if len(fit.members) > 1]) < _GOOD_FIT:
+                self._narrow()
+        return bottom, multipliers
+
+    def _narrow(self) -> None:
+        self._gathered, self._reach = None, 0.35 * self._reach if self._reach > 1e-4 else 0.5
+
+    def _fit(
+        self, base: Point, fits: list["_Fit"], centre: Point, per_variable: float
+    ) -> tuple[Point, Floats]:
+        """Add samples from the window around `centre`, each group's taken in `base`; descend."""
+        space = self._space
+        at = np.clip(
+            (centre.x[space.variables] - space.lower) / space.width, self._reach, 1 - self._reach
+        )
+        low, high = at - self._reach, at + self._reach
+        for fit in fits:
+            self._sample(fit, base, low, high, int(per_variable * len(fit.members)))
+        smooth = Space(cast(Evaluator, _Smoothed(space, fits)))
+        descent = Descent(smooth, self._layout, evaluate(smooth.evaluator, centre.x))
+        bottom = evaluate(space.evaluator, descent.run(25 * space.size).x)
+        space.work += smooth.work
+        return bottom if bottom.finite else centre, descent.model.multipliers
 
     def _sample(self, fit: "_Fit", base: Point, low: Floats, high: Floats, count: int) -> None:
         space, members = self._space, fit.members
@@ -92,12 +110,19 @@ class _Fit:
         )
         self._moments += rows.T @ rows
 
-    def coefficients(self) -> tuple[Floats, Floats]:
-        """Those of the variables and those of `pairs`, about the centre of the box."""
+    def coefficients(self) -> Floats:
+        """Those of the constant, the variables and `pairs`, about the centre of the box."""
         gram = self._moments[:-1, :-1]
         ridge = (1e-13 * gram[0, 0] + 1e-100) * np.eye(len(gram))
-        solution = np.linalg.solve(gram + ridge, self._moments[:-1, -1])
-        return solution[1 : 1 + len(self.members)], solution[1 + len(self.members) :]
+        return np.linalg.solve(gram + ridge, self._moments[:-1, -1])
+
+    @property
+    def misfit(self) -> float:
+        """The spread of the residuals, as a share of the spread of the values."""
+        count, total, squares = self._moments[0, 0], self._moments[0, -1], self._moments[-1, -1]
+        spread = squares - total**2 / max(count, 1)
+        residual = squares - self.coefficients() @ self._moments[:-1, -1]
+        return float(np.sqrt(max(residual, 0) / spread)) if spread > 0 else 1.0
 
 
 class _Smoothed:
@@ -105,7 +130,8 @@ class _Smoothed:
 
     def __init__(self, space: Space, fits: list[_Fit]) -> None:
         self._space = space
-        linear, products = zip(*(fit.coefficients() for fit in fits), strict=True)
+        parts = [np.split(fit.coefficients(), [1, 1 + len(fit.members)]) for fit in fits]
+        _, linear, products = zip(*parts, strict=True)
         self._linear = np.zeros(space.size)
         self._linear[np.concatenate([fit.members for fit in fits])] = np.concatenate(linear)
         i, j = np.concatenate([fit.members[fit.pairs] for fit in fits]).T

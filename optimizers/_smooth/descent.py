@@ -46,7 +46,7 @@ class Descent:
         self._weights = np.maximum(0.01 * self._weights, 1.5 * multipliers)
         self._gains: list[float] = []
         self._sharpened_at: int | None = None
-        self._rough = self.finished = False
+        self._rough = self.met_kinks = self.finished = False
 
     def run(self, n_evals: int, n_rough: int | None = None) -> Point:
         """Descend, and give the point reached, made feasible.
@@ -69,6 +69,7 @@ class Descent:
                 if len(self._gains) % 16 == 0 or evaluator.remaining < 8 * self._space.size:
                     project(self._space, moved[0], model.jacobian)  # to have an answer in hand
                 model.move(*moved)
+            self.met_kinks |= self._rough
             patience -= (self._rough or self._plodding()) * (evaluator.n_evals - before)
         return project(self._space, model.point, model.jacobian)
 
@@ -107,8 +108,8 @@ class Descent:
             self._weights = np.maximum(1.5 * y, 0.5 * self._weights + 0.75 * y)  # Powell's rule
             self._weights = np.minimum(self._weights, self._limits)
             linear = c + model.jacobian @ d
-            slope = self._penalty(c) - self._penalty(linear) - model.gradient @ d
-            expected = slope - d @ model.hessian.curvature.times(d) / 2
+            slope = self._penalty(c) - self._penalty(linear) - float(model.gradient @ d)
+            expected = slope - float(d @ model.hessian.curvature.times(d)) / 2
             if abs(expected) <= 3 * model.noise or not d.any():
                 model.multipliers = y
                 return None
@@ -196,7 +197,7 @@ class Descent:
         )
 
     def _resize(self, step: Step, expected: float, gain: float) -> None:
-        """Shrink the radii of the pieces that the model got wrong; widen those that held it back."""
+        """Shrink the radii of pieces that the model got wrong; widen those that held it back."""
         piece, radius = self._layout.piece, self._radius.copy()
         lengths = np.zeros_like(radius)
         np.maximum.at(lengths, piece, np.abs(step.d))

@@ -31,7 +31,7 @@ class Hessian:
         self._age = np.zeros(len(layout.sizes))
         self._wrong = np.ones(len(layout.sizes), dtype=bool)
         self._pairs = layout.pairs(np.flatnonzero(self._cheap))
-        self._mixed = np.zeros(len(self._pairs))
+        self._mixed: Floats = np.zeros(len(self._pairs))
         self._secants: list[tuple[Floats, Floats]] = []
         self.diagonal = np.zeros(len(layout.group))
         self.curvature = Curvature.diagonal(self.diagonal)

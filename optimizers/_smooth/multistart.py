@@ -18,12 +18,12 @@ class Multistart:
     def __init__(self, task: Task, space: Space) -> None:
         self._task, self._space = task, space
         self.layout = Layout(task, space)
-        self.prices = np.zeros(excess(best_point(task.evaluator).values).shape[1])
+        self.prices: Floats = np.zeros(excess(best_point(task.evaluator).values).shape[1])
         self.unfinished: Descent | None = None  # the best descent, if its allowance ran out
         self._rank = (np.inf, np.inf)
 
     def first_start(self) -> Point:
-        """The user's point, else one near the centre: exactly there, symmetry can hide all slopes."""
+        """The user's point, else one near the centre: exactly there, symmetry can hide slopes."""
         task, space = self._task, self._space
         x = task.x0
         if x is None:
@@ -47,7 +47,8 @@ class Multistart:
         point = descent.run(limit, n_evals)
         if point.rank <= self._rank or descent is self.unfinished:
             self._rank = min(point.rank, self._rank)
-            self.prices = descent.model.multipliers * (point.violation == 0)
+            if point.violation == 0 and not descent.met_kinks:  # at a kink they can be anything
+                self.prices = descent.model.multipliers
             self.unfinished = None if descent.finished else descent
         return point
 
