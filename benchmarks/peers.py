@@ -1,6 +1,7 @@
 """The solvers that ccopt is compared with, and the one counter that all of them run under."""
 
 import contextlib
+import time
 import warnings
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ import ccopt
 from ccopt._core.arrays import Floats
 
 EQ_TOL = 1e-4
+PEER_SECONDS = 180  # of processor time; a peer that is cut off is marked in the table
 
 
 class Finished(BaseException):
@@ -25,6 +27,7 @@ class Counter:
     def __init__(self, problem: ccopt.Problem, optimum: float, budget: int) -> None:
         self.problem, self.optimum, self.budget = problem, optimum, budget
         self.n_evals, self.gap = 0, np.inf
+        self.deadline = time.process_time() + PEER_SECONDS
         self.n_evals_to_1e6: int | None = None
 
     @property
@@ -48,7 +51,7 @@ class Counter:
 
     def in_unit_box(self, u: Floats) -> tuple[Floats, Floats]:
         """For the peers: all ranges are made equal, and each equality is two inequalities."""
-        if self.solved:
+        if self.solved or time.process_time() > self.deadline:
             raise Finished
         lower, upper = self.problem.lower, self.problem.upper
         f, g, h = self(np.clip(lower + np.atleast_2d(u) * (upper - lower), lower, upper))

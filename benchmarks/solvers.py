@@ -83,7 +83,10 @@ class Runs:
                 **VARIANTS[solver],
             )
         reached = counter.n_evals_to_1e6 or np.inf
-        return {"gap": counter.gap, "reached": reached, "seconds": time.process_time() - began}
+        record = {"gap": counter.gap, "reached": reached, "seconds": time.process_time() - began}
+        if solver in PEERS and time.process_time() > counter.deadline:
+            record["cut_at"] = counter.n_evals
+        return record
 
 
 def _cell(records: list[dict]) -> str:
@@ -91,7 +94,9 @@ def _cell(records: list[dict]) -> str:
     gap, reached = (np.median([record[key] for record in records]) for key in ("gap", "reached"))
     if np.isfinite(reached):
         return f"✓ {reached:,.0f}"
-    return f"{gap:.2g}" if gap < np.inf else "none"
+    cuts = [record["cut_at"] for record in records if "cut_at" in record]
+    note = f" (cut at {min(cuts):,})" if cuts else ""
+    return (f"{gap:.3g}" if gap < np.inf else "none") + note
 
 
 def _print(header: list[str], rows: Iterable[list[str]]) -> None:

@@ -65,13 +65,12 @@ class Trend:
     ) -> tuple[Point, Floats]:
         """Add samples from the window around `centre`, each group's taken in `base`; descend."""
         space = self._space
-        at = np.clip(
-            (centre.x[space.variables] - space.lower) / space.width, self._reach, 1 - self._reach
-        )
-        low, high = at - self._reach, at + self._reach
+        at = (centre.x[space.variables] - space.lower) / space.width
+        low = np.clip(at - self._reach, 0, 1 - 2 * self._reach)
+        high = low + 2 * self._reach
         for fit in fits:
             self._sample(fit, base, low, high, int(per_variable * len(fit.members)))
-        smooth = Space(cast(Evaluator, _Smoothed(space, fits)))
+        smooth = Space(cast(Evaluator, _Smoothed(space, fits, at, self._reach)))
         descent = Descent(smooth, self._layout, evaluate(smooth.evaluator, centre.x))
         bottom = evaluate(space.evaluator, descent.run(25 * space.size).x)
         space.work += smooth.work
@@ -79,11 +78,9 @@ class Trend:
 
     def _sample(self, fit: "_Fit", base: Point, low: Floats, high: Floats, count: int) -> None:
         space, members = self._space, fit.members
-        # A Kronecker sequence fills the window more evenly than independent draws do.
-        stride, phase = self._rng.random((2, len(members)))
         for first in range(0, count, space.evaluator.batch_size):
-            index = np.arange(first, min(first + space.evaluator.batch_size, count))[:, None]
-            u = low[members] + (high - low)[members] * ((phase + index * stride) % 1)
+            shape = min(space.evaluator.batch_size, count - first), len(members)
+            u = self._rng.uniform(low[members], high[members], shape)
             points = np.tile(base.x, (len(u), 1))
             x = np.minimum(space.lower[members] + u * space.width[members], space.upper[members])
             points[:, space.variables[members]] = x
@@ -121,15 +118,30 @@ class _Fit:
         """The spread of the residuals, as a share of the spread of the values."""
         count, total, squares = self._moments[0, 0], self._moments[0, -1], self._moments[-1, -1]
         spread = squares - total**2 / max(count, 1)
-        residual = squares - self.coefficients() @ self._moments[:-1, -1]
-        return float(np.sqrt(max(residual, 0) / spread)) if spread > 0 else 1.0
+        return float(np.sqrt(self._residual() / spread)) if spread > 0 else 1.0
+
+    @property
+    def uncertainty(self) -> float:
+        """The standard error of the quadratic terms that involve one variable, taken together."""
+        return float(
+            np.sqrt(self._residual() * len(self.pairs) / len(self.members))
+            / max(self._moments[0, 0], 1)
+        )
+
+    def _residual(self) -> float:
+        return max(self._moments[-1, -1] - self.coefficients() @ self._moments[:-1, -1], 0.0)
 
 
 class _Smoothed:
     """An evaluator that spends real evaluations, but answers with the fitted objective."""
 
-    def __init__(self, space: Space, fits: list[_Fit]) -> None:
-        self._space = space
+    def __init__(self, space: Space, fits: list[_Fit], centre: Floats, reach: float) -> None:
+        self._space, self._centre = space, centre - 0.5
+        # A pull to the centre, as strong as the fitted curvature is uncertain, keeps the bottom
+        # from running off along a direction that noise made flat.
+        self._pull = np.zeros(space.size)
+        for fit in fits:
+            self._pull[fit.members] = fit.uncertainty * 3 / reach**2
         parts = [np.split(fit.coefficients(), [1, 1 + len(fit.members)]) for fit in fits]
         _, linear, products = zip(*parts, strict=True)
         self._linear = np.zeros(space.size)
@@ -144,5 +156,6 @@ class _Smoothed:
         space = self._space
         values = space.evaluator.evaluate(points)
         z = (points[:, space.variables] - space.lower) / space.width - 0.5
-        f = ((self._linear + z @ self._products) * z).sum(axis=1)
+        terms = (self._linear + z @ self._products) * z + self._pull * (z - self._centre) ** 2
+        f = terms.sum(axis=1)
         return Values(np.column_stack([f, values.raw[:, 1:]]), values.n_ineq, values.eq_tol)

@@ -96,7 +96,8 @@ class Hessian:
     def _assemble(self) -> None:
         n, unmeasured = len(self.diagonal), self.unmeasured
         diagonal = self.diagonal.copy()
-        columns, signs = np.empty((n, 0)), np.empty(0)
+        columns = np.empty((n, 0))
+        signs: Floats = np.empty(0)
         if unmeasured.any():
             diagonal[unmeasured], part, signs = _bfgs(
                 diagonal[unmeasured], [(s[unmeasured], y[unmeasured]) for s, y in self._secants]
