@@ -30,8 +30,10 @@ def follow_hubs(ladder: Ladder, waiting: Indices) -> tuple[Indices, Indices]:
         partner = np.full(len(unit), -1)
         if smooth and len(hubs) >= _MANY_HUBS and hits[-1] < done / 4:
             partner, n_touched = _read_hubs(ladder, unit, hubs)
-            # The ratio means nothing on steps, or where a unit feels several hubs.
-            smooth = 2 * int((partner >= 0).sum()) > n_touched or 0 < n_touched < 8
+            # The ratio means nothing on steps, or where a unit feels several hubs. Judge it only
+            # when enough units should have felt one, going by how often hubs have repeated.
+            expected = len(unit) * (1 - np.count_nonzero(hits == 1) / done)
+            smooth = 2 * int((partner >= 0).sum()) > n_touched or bool(max(n_touched, expected) < 8)
         rest = unit[partner < 0]
         ends = np.zeros_like(rest), np.full_like(rest, size)
         partner[partner < 0] = ladder.first_partners(rest, *ends, _weighted_median(hits))
