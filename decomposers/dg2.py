@@ -20,8 +20,8 @@ class DG2:
 
     >>> import ccopt
     >>> found = ccopt.decompose(lambda x: x[0] * x[2] + x[1], DG2(), bounds=[(1, 2)] * 3)
-    >>> found.groups, found.n_evals
-    ([[0, 2], [1]], 7)
+    >>> found.groups, found.n_evals  # one more repeats a point, to look for noise
+    ([[0, 2], [1]], 8)
 
     Variables move from the lower bound to the middle. The published test is applied to the
     objective and to each raw constraint, and a pair interacts if it does in any of them.
