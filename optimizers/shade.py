@@ -21,7 +21,7 @@ class SHADE:
 
     default_constraints = "augmented_lagrangian"
 
-    def __init__(self, *, pop_size: int = 50, memory_size: int = 6, pack_size: int = 20) -> None:
+    def __init__(self, *, pop_size: int = 100, memory_size: int = 6, pack_size: int = 50) -> None:
         self.pop_size = whole_number("pop_size", pop_size, minimum=4)
         self.memory_size = whole_number("memory_size", memory_size)
         self.pack_size = whole_number("pack_size", pack_size)
@@ -61,24 +61,26 @@ class _Search:
         n, k = x.shape
         if not self._scores.size:
             return x
-        if np.ptp(self._scores) <= 1e-15 * abs(self._scores[0]):
+        ranked = self._scores.argsort(kind="stable")
+        best, worst = self._scores[ranked[0]], self._scores[ranked[-1]]
+        if worst - best <= 1e-15 * abs(best):
             return x[:0]
         u = rng.random((6, n))
         mean_f, mean_cr = self._memory[(u[0] * len(self._memory)).astype(int)].T
         # F is Cauchy, redrawn until positive: the inverse of its distribution does that at once.
         first = np.arctan(-mean_f / 0.1)
         self._f = np.minimum(mean_f + 0.1 * np.tan(first + u[1] * (np.pi / 2 - first)), 1.0)
-        self._cr = np.clip(mean_cr + 0.1 * rng.standard_normal(n), 0.0, 1.0)
+        self._cr = np.minimum(np.maximum(mean_cr + 0.1 * rng.standard_normal(n), 0.0), 1.0)
 
         own = np.arange(n)
-        pbest = np.argsort(self._scores, kind="stable")[(u[2] * max(2, 0.15 * n)).astype(int)]
+        pbest = ranked[(u[2] * max(2, 0.15 * n)).astype(int)]
         r1 = (own + 1 + (u[3] * (n - 1)).astype(int)) % n
         pool = np.concatenate([x, self._archive])
         r2 = (u[4] * (len(pool) - 2)).astype(int)
         r2 += r2 >= np.minimum(own, r1)
         r2 += r2 >= np.maximum(own, r1)
         mutant = x + self._f[:, None] * (x[pbest] - x + x[r1] - pool[r2])
-        inside = np.clip(mutant, self._lower, self._upper)
+        inside = np.minimum(np.maximum(mutant, self._lower), self._upper)
         mutant = np.where(inside == mutant, mutant, (inside + x) / 2)
 
         crossed = rng.random((n, k)) < self._cr[:, None]

@@ -17,7 +17,7 @@ def coevolve(task: Task, start: StartSearch, pack_size: int = 20) -> None:
     free = evaluator.lower < evaluator.upper
     parts = subcomponents(found.groups, free, pack_size)
     populations = [Subpopulation(variables, start, found.additive) for variables in parts]
-    visit = int(np.clip(evaluator.remaining / (50 * max(len(parts), 1)), 100, 500))
+    visit = int(np.clip(evaluator.remaining / (50 * max(len(parts), 1)), 300, 500))
     repairs = _Repairs()
     while populations:
         for population in populations:

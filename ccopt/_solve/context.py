@@ -52,10 +52,11 @@ class Context:
         return values, self._keep_best(variables, parts, values)
 
     def _keep_best(self, variables: Indices, parts: Floats, values: Values) -> Floats:
-        scores = self.task.constraints.score(values)
-        best = int(np.argmin(scores))
-        if scores[best] <= self.score(self.point):  # ties move on, across plateaus
+        raw = np.concatenate([values.raw, self.point.values.raw])
+        scores = self.task.constraints.score(Values(raw, values.n_ineq, values.eq_tol))
+        best = int(scores.argmin())
+        if best < len(parts):  # a tie moves the context on, across plateaus
             x = self.point.x.copy()
             x[variables] = parts[best]
             self.point = Point(x, values[np.array([best])])
-        return scores
+        return scores[:-1]

@@ -1,7 +1,7 @@
 """One group's search, kept between cycles."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,11 @@ StartSearch = Callable[[Floats, Floats, Floats, np.random.Generator], Search]
 _MAX_SHIFTS = 20  # shifted values gather round-off, and the structure may be wrong
 
 
+class _Seen(NamedTuple):
+    parts: Floats
+    raw: Floats
+
+
 class Subpopulation:
     """Runs a `Search` inside the context vector and keeps its remembered scores current."""
 
@@ -44,7 +49,7 @@ class Subpopulation:
         self._additive = additive
         self._seeds = seeds
         self._search: Search | None = None
-        self._known: dict[bytes, Floats] = {}  # member -> its values, less those of `_left_at`
+        self._known: _Seen | None = None  # the members' values, in the context `_left_at`
         self._left_at: Point | None = None
         self._shifts = 0
         self._magnitude = 0.0
@@ -53,31 +58,24 @@ class Subpopulation:
         """The current members; none before the first visit."""
         return self._search.members() if self._search else np.empty((0, len(self.variables)))
 
-    def _restart(self) -> None:
-        """Begin anew at the next visit, from the context and random points."""
-        self._search, self._seeds, self._known = None, None, {}
-
     def evolve(self, context: Context, n_evals: int) -> None:
-        """Spend about `n_evals` evaluations on this group."""
+        """Spend about `n_evals` evaluations on this group. A finished search is begun anew."""
         evaluator = context.task.evaluator
         end = evaluator.n_evals + n_evals
-        seen = self._refresh(self._search, context) if self._search else {}
+        seen = self._refresh(self._search, context) if self._search else []
         search = self._search = self._search or self._begin(context)
         while True:
             parts = search.ask()
             if not len(parts):
-                self._restart()
+                self._search = self._seeds = self._known = None
                 return
             values, scores = context.try_parts(self.variables, parts)
             search.tell(scores)
-            if self._additive:
-                seen.update(zip(map(np.ndarray.tobytes, parts), values.raw, strict=True))
+            seen.append(_Seen(parts, values.raw))
             if evaluator.n_evals >= end:
                 break
-        self._left_at = context.point
-        keys = map(np.ndarray.tobytes, search.members())
-        with np.errstate(invalid="ignore"):
-            self._known = {k: seen[k] - context.point.values.raw[0] for k in keys if k in seen}
+        if self._additive:
+            self._left_at, self._known = context.point, _look_up(search.members(), seen)
 
     def _begin(self, context: Context) -> Search:
         evaluator = context.task.evaluator
@@ -86,31 +84,44 @@ class Subpopulation:
         self._shifts, self._magnitude = 0, abs(context.point.f)
         return self._start(lower, upper, np.clip(seeds, lower, upper), context.task.rng)
 
-    def _refresh(self, search: Search, context: Context) -> dict[bytes, Floats]:
+    def _refresh(self, search: Search, context: Context) -> list[_Seen]:
         """Rescore the members, whose scores went stale when the context or the handler moved."""
-        members, now = search.members(), context.point.values
-        keys = [member.tobytes() for member in members]
-        if not keys:
-            return {}
-        if self._can_shift(context.point) and all(key in self._known for key in keys):
+        now, then = context.point, self._left_at
+        if self._known and then and self._can_shift(then, now):
             # In a sum over groups, a member differs from the context by the same amount as before.
-            raw = np.array([self._known[key] for key in keys]) + now.raw
-            values = Values(raw, now.n_ineq, now.eq_tol)
-            scores = context.task.constraints.score(values)
+            members, raw = self._known
+            raw = raw - then.values.raw + now.values.raw
+            scores = context.task.constraints.score(
+                Values(raw, now.values.n_ineq, now.values.eq_tol)
+            )
             self._shifts += 1
-        else:
+        elif len(members := search.members()):
             values, scores = context.try_parts(self.variables, members)
-            self._shifts, self._magnitude = 0, abs(context.point.f)
+            raw, self._shifts, self._magnitude = values.raw, 0, abs(now.f)
+        else:
+            return []
         search.rescore(scores)
-        return dict(zip(keys, values.raw, strict=True))
+        return [_Seen(members, raw)]
 
-    def _can_shift(self, now: Point) -> bool:
-        then = self._left_at
+    def _can_shift(self, then: Point, now: Point) -> bool:
         return (
-            then is not None
-            and then.finite
+            then.finite
             and now.finite
             and np.array_equal(then.x[self.variables], now.x[self.variables])
             and self._shifts < _MAX_SHIFTS
             and abs(now.f) >= 1e-3 * self._magnitude
         )
+
+
+def _look_up(members: Floats, seen: list[_Seen]) -> _Seen | None:
+    """The members with their values; None unless all of them were seen."""
+    if not len(members):
+        return None
+    parts = np.concatenate([batch.parts for batch in seen])
+    row = np.dtype((np.void, parts.shape[1] * parts.itemsize))
+    keys, wanted = (np.ascontiguousarray(rows).view(row).ravel() for rows in (parts, members))
+    order = np.argsort(keys)
+    found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(order) - 1)]
+    if not np.array_equal(parts[found], members):
+        return None
+    return _Seen(members, np.concatenate([batch.raw for batch in seen])[found])

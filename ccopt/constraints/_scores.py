@@ -11,7 +11,7 @@ _WORST = 1e150  # its square is still finite
 
 def finite_score(scores: Floats) -> Floats:
     """`scores`, with infinities at the ends of the scale and NaN behind them all."""
-    return np.where(np.isnan(scores), _WORST, np.clip(scores, -_LARGEST, _LARGEST))
+    return np.fmin(np.minimum(np.maximum(scores, -_LARGEST), _LARGEST), _WORST)
 
 
 def feasibility_score(f: Floats, violation: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ccopt._solve.space import Space
 from .table import Table
 
 _BAND = 0.9
-_N_TRIALS = 6
+_N_TRIALS = 12
 
 
 class Prices(NamedTuple):
@@ -53,8 +53,10 @@ class Limits:
                 size = abs(parts).sum(axis=0)
                 self._replaced |= np.abs(error) > 0.1 * size + 1e-6 * np.abs(self._tabled)
                 self._seen.append(trial)
-        for point in self._seen[:3]:
-            self._add_cuts(point, self._replaced)
+        lower, upper = space.lower[self._columns], space.upper[self._columns]
+        for _ in range(3 * self._replaced.any()):  # at random points, which lie on no kink
+            if (trial := self.evaluate(rng.uniform(lower, upper))).finite:
+                self._add_cuts(trial, self._replaced)
 
     @property
     def c(self) -> Floats:

@@ -1,0 +1,87 @@
+"""The defaults reach known optima: small versions of the benchmark's problems, and awkward ones."""
+
+import numpy as np
+import pytest
+from pymoo.problems import get_problem
+
+import ccopt
+from benchmarks import spread
+from ccopt.optimizers import Auto
+from ccopt.problems import budget, suite
+
+OPTIMIZERS = ["auto", "local", "shade", "de", "ga", "pso", "cmaes"]
+
+
+def reaches(problem, optimum, gap, max_evals, **options):
+    target = optimum + gap * max(1, abs(optimum))
+    result = ccopt.minimize(problem, max_evals=max_evals, seed=1, target=target, **options)
+    return result.feasible and result.fun <= target
+
+
+@pytest.mark.parametrize("problem", [budget(1000), suite("f6", 100), suite("f18", 100, shuffle=1)])
+def test_the_built_in_problems(problem):
+    assert reaches(problem, problem.optimum, 1e-8, 100_000)
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "local"])
+@pytest.mark.parametrize("name", spread.SMOOTH)
+def test_smooth_problems(name, optimizer):
+    assert reaches(*spread.SMOOTH[name][0](50), 1e-6, 75_000, optimizer=optimizer)
+
+
+@pytest.mark.parametrize("name", sorted(set(spread.RUGGED) - {"rotated_ridges"}))
+def test_rugged_problems(name):
+    assert reaches(*spread.RUGGED[name][0](40), 0.01, 100_000)
+
+
+@pytest.mark.parametrize("name", ["g1", "g4", "g5", "g7", "g10", "g21"])
+def test_pymoo_problems(name):
+    problem = get_problem(name)
+    assert reaches(problem, problem.pareto_front()[0, 0], 1e-6, 20_000)
+
+
+def test_ramps_written_with_abs_do_not_hide_a_joint_move():
+    # All the variables must climb together from the shallow basin at 4 to the deep one at 9.
+    problem = ccopt.Problem(
+        lambda x: np.minimum(1 + np.abs(x - 4), 3 * np.abs(x - 9)).sum(axis=1),
+        [0] * 30,
+        [10] * 30,
+        ineq=lambda x: np.abs(np.diff(x)) - 0.1,
+        vectorized=True,
+    )
+    optimizer = Auto()
+    optimizer._moves = ("scan", "descend")
+    assert reaches(problem, 0, 0.01, 20_000, optimizer=optimizer)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+class TestAwkwardProblems:
+    def test_nan_on_half_the_box(self, optimizer):
+        def objective(x):
+            return np.where(x[:, 0] > -0.05, np.nan, ((x + 0.5) ** 2).sum(axis=1))
+
+        problem = ccopt.Problem(objective, [-1] * 3, [1] * 3, vectorized=True)
+        assert reaches(problem, 0, 1e-4, 10_000, optimizer=optimizer)
+
+    def test_an_optimum_on_the_bounds(self, optimizer):
+        problem = ccopt.Problem(lambda x: x[:, 0] - x[:, 1], [0.1] * 2, [0.7] * 2, vectorized=True)
+        gap = 1e-15 if optimizer in ("auto", "local") else 1e-4
+        assert reaches(problem, -0.6, gap, 10_000, optimizer=optimizer)
+
+    def test_ranges_twelve_orders_apart(self, optimizer):
+        unit = np.array([1e-6, 1, 1e6])
+        problem = ccopt.Problem(
+            lambda x: ((x / unit - 0.3) ** 2).sum(axis=1), 0 * unit, unit, vectorized=True
+        )
+        assert reaches(problem, 0, 1e-5, 10_000, optimizer=optimizer)
+
+    def test_no_feasible_point_gives_the_least_violating(self, optimizer):
+        problem = ccopt.Problem(
+            lambda x: x[:, 0],
+            [-1] * 2,
+            [1] * 2,
+            eq=lambda x: 1 + ((x - 0.5) ** 2).sum(axis=1),
+            vectorized=True,
+        )
+        result = ccopt.minimize(problem, optimizer=optimizer, max_evals=1500, seed=1)
+        assert not result.feasible and result.violation == pytest.approx(1, abs=0.01)
