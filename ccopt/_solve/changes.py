@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ccopt._core.arrays import Floats, Indices
 from ccopt._core.evaluator import Evaluator
-from ccopt._solve.points import Point, excess_columns
+from ccopt._solve.points import HUGE, Point, excess_columns
 
 
 class Changes(NamedTuple):
@@ -39,7 +39,7 @@ def measure_changes(
         points[cells] = value[entries]
         change = evaluator.evaluate(points).raw - origin
         points[cells] = base.x[variable[entries]]
-        failed = ~np.isfinite(change).all(axis=1)
+        failed = ~(np.abs(change) < HUGE).all(axis=1)
         change[failed] = 0.0
         f[first : first + len(points)] = np.where(failed, np.nan, change[:, 0])
         change = change[:, columns]

@@ -8,6 +8,8 @@ from ccopt._core.arrays import Floats
 from ccopt._core.evaluator import Evaluator
 from ccopt._core.values import Values
 
+HUGE = 1e100  # beyond this, products of derivatives overflow
+
 
 class Point(NamedTuple):
     """A point that was really evaluated, and its values: a batch of one."""
@@ -25,7 +27,8 @@ class Point(NamedTuple):
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.values.raw).all())
+        """Whether slopes can be taken here: no value is NaN, infinite or a stand-in for that."""
+        return bool((np.abs(self.values.raw) < HUGE).all())
 
     @property
     def rank(self) -> tuple[float, float]:

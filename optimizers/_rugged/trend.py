@@ -8,7 +8,7 @@ from scipy import sparse
 from ccopt._core.arrays import Floats, Indices
 from ccopt._core.evaluator import Evaluator
 from ccopt._core.values import Values
-from ccopt._solve.points import Point, evaluate
+from ccopt._solve.points import HUGE, Point, evaluate
 from ccopt._solve.space import Space
 
 from .._smooth.descent import Descent
@@ -100,7 +100,7 @@ class _Fit:
         self._moments = np.zeros((2 + n + len(self.pairs),) * 2)
 
     def add(self, u: Floats, f: Floats) -> None:
-        usable = np.abs(f) < 1e100
+        usable = np.abs(f) < HUGE
         z = u[usable] - 0.5
         rows = np.column_stack(
             [np.ones(len(z)), z, z[:, self.pairs[:, 0]] * z[:, self.pairs[:, 1]], f[usable]]

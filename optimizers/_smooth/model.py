@@ -93,7 +93,9 @@ class Model:
     def _choose_probe_lengths(self) -> None:
         """As short as leaves half the digits of each second difference clear of round-off."""
         eps = self._space.evaluator.eps
-        wanted = np.sqrt(self.noise / np.sqrt(eps) / (np.abs(self.hessian.diagonal) + 1e-200))
+        wanted = np.sqrt(self.noise / np.sqrt(eps)) / np.sqrt(
+            np.abs(self.hessian.diagonal) + 1e-200
+        )
         shortest = 10 * np.sqrt(eps) * self._space.magnitude(self.point) + 1e-14
         longest = np.clip(1e3 * eps * self._space.magnitude(self.point), self._longest_probe, 0.2)
         self._h = np.minimum(np.maximum(np.maximum(wanted, self._h / 30), shortest), longest)
