@@ -114,3 +114,8 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(ccopt.InputError, match=f"cannot reach the Dask scheduler at {address}"):
             solve(box(), scheduler=address)
+
+
+def test_a_malformed_address_is_refused_at_once():
+    with pytest.raises(ccopt.InputError, match="must be an address like"):
+        solve(box(), scheduler="tcp://127.0.0.1:1x")

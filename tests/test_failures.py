@@ -1,6 +1,7 @@
 """Functions that give NaN, raise, crash their worker or hang."""
 
 import os
+import re
 import time
 import traceback
 
@@ -85,7 +86,8 @@ def test_an_exception_in_a_worker_shows_the_users_traceback():
 
     with pytest.raises(ccopt.EvaluationError, match="this and that") as caught:
         solve(box(simulate), timeout=600, x0=[0.5] * 4)
-    assert "in simulate" in "".join(traceback.format_exception(caught.value))
+    text = "".join(traceback.format_exception(caught.value))
+    assert re.search(r'test_failures.py", line \d+, in simulate', text)
     assert caught.value.x.tolist() == [0.5] * 4
 
 

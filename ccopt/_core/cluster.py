@@ -40,12 +40,22 @@ _TASK_SECONDS = 0.25
 _WARN_IDLE_SECONDS = 10.0
 
 
+def _is_address(address: Any) -> bool:
+    """Checked first: a client built on a malformed address fails again when it is deleted."""
+    if not isinstance(address, str) or not address.strip():
+        return False
+    with suppress(ValueError):
+        scheme, location = distributed.comm.parse_address(address)
+        return scheme == "inproc" or bool(distributed.comm.parse_host_port(location, 8786))
+    return False
+
+
 class Cluster(Engine):
     """A client of the scheduler. Dask itself runs the tasks of a lost worker again elsewhere."""
 
     def __init__(self, problem: Problem, address: Any, timeout: float | None) -> None:
         super().__init__(problem)
-        if not isinstance(address, str) or not address.strip():
+        if not _is_address(address):
             raise InputError(f"scheduler must be an address like tcp://host:8786, got {address!r}")
         self._address, self._timeout = address, timeout
         self._holder = _ProblemHolder(pack_problem(problem))

@@ -1,9 +1,12 @@
 """Where evaluations run: the protocol, the cutting of a batch, and the engine in this process."""
 
+import io
+import marshal
 import pickle
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from types import CodeType
 
 from ccopt._core.arrays import Floats
 from ccopt._core.calls import Outcome, WrongReturn, call
@@ -75,8 +78,18 @@ def pack_problem(problem: Problem) -> bytes:
     """The problem as bytes for a worker, lambdas and closures included."""
     import cloudpickle
 
+    class KeepsFileNames(cloudpickle.Pickler):
+        """cloudpickle blanks the file name of code, which a traceback from a worker needs."""
+
+        def reducer_override(self, obj: object) -> object:
+            if isinstance(obj, CodeType):
+                return marshal.loads, (marshal.dumps(obj),)
+            return super().reducer_override(obj)
+
+    packed = io.BytesIO()
     try:
-        return cloudpickle.dumps(problem)
+        KeepsFileNames(packed).dump(problem)
+        return packed.getvalue()
     except Exception as error:
         raise InputError(
             f"the problem cannot be sent to a worker: {error}. Open files, locks and connections "
