@@ -19,6 +19,8 @@ NAMES = [f"f{number}" for number in range(1, 19)]
 
 def mark(own: pd.Series, other: pd.Series) -> str:
     """Wilcoxon's rank-sum test at 5%: "+" if `own` is lower, "-" if higher, else "="."""
+    if min(len(own), len(other)) < 4:
+        return "too few runs"
     test = mannwhitneyu(own, other)
     if not test.pvalue < 0.05:
         return "="
@@ -43,7 +45,10 @@ def claims(runs: pd.DataFrame) -> None:
         rows.append([name, zeros[0], gga.median(), zeros[1], dviic.median(), mark(gga, dviic)])
     show(["Function", "GGA zeros", "GGA median", "DVIIC zeros", "DVIIC median", "Test"], rows)
     marks = [row[-1] for row in rows]
-    print("\nGGA wins, ties, losses:", *map(marks.count, "+=-"))
+    print("\nGGA wins, ties, losses by the test:", *map(marks.count, "+=-"))
+    medians = runs.groupby(["problem", "decomposer"]).grps_diff.median().unstack()
+    signs = np.sign(medians.gga - medians.dviic).tolist()
+    print("GGA median lower, equal, higher:", *map(signs.count, (-1, 0, 1)))
 
     rows = []
     figures = ["n_groups", "largest_group", "adjusted_rand_index", "pairs_together"]
