@@ -9,10 +9,10 @@ import argparse
 import resource
 
 import numpy as np
-from ccopt.decomposers import Auto
 
 import ccopt
 from benchmarks.structures import SHAPES, shaped
+from ccopt.decomposers import Auto
 from ccopt.problems import suite
 
 

@@ -15,12 +15,12 @@ from collections.abc import Sequence
 from unittest.mock import patch
 
 import numpy as np
-from ccopt.decomposers import GGA
-from ccopt.decomposers._genetic import Judge
-from ccopt.decomposers._leak_cache import Partition
 
 import ccopt
 from ccopt._core.arrays import Floats
+from ccopt.decomposers import GGA
+from ccopt.decomposers._genetic import Judge
+from ccopt.decomposers._leak_cache import Partition
 from ccopt.problems import KnownProblem, suite
 
 SPEED_UP, GIGABYTES = 15, 1

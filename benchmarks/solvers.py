@@ -16,13 +16,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ccopt.optimizers import Auto
 from threadpoolctl import threadpool_limits
 
 import ccopt
 from benchmarks import spread
 from benchmarks.peers import PEERS, Counter, run_peer
 from benchmarks.spread import Case
+from ccopt.optimizers import Auto
 from ccopt.problems import KnownProblem, budget, suite
 
 Cases = dict[str, Callable[[], Case]]
@@ -161,7 +161,7 @@ def classic(runs: Runs, args: argparse.Namespace) -> None:
 def parts(runs: Runs, args: argparse.Namespace) -> None:
     kept = ("rotated_blocks", "rotated_rastrigin", "rotated_ridges", "tariffs", "dispatch")
     cases = {name: make for name, make in _spread(args.dispatch).items() if name.startswith(kept)}
-    cases["g2"] = partial(_classic, "g2")
+    cases |= {name: partial(_classic, name) for name in ("g2", "g13")}
     _print(
         ["Variant", *cases],
         (

@@ -4,10 +4,10 @@ import zlib
 
 import numpy as np
 import pytest
-from ccopt.decomposers import Auto
 
 import ccopt
 from benchmarks.structures import SHAPES, shaped
+from ccopt.decomposers import Auto
 from ccopt.problems import budget, suite
 
 DIM = 40

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ccopt.decomposers import Auto
 
 import ccopt
+from ccopt.decomposers import Auto
 from ccopt.testing import check_decomposer
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from ccopt.decomposers import GuidedGGA
 
 import ccopt
 from ccopt import quality
+from ccopt.decomposers import GuidedGGA
 from ccopt.problems import budget, suite
 
 

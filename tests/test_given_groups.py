@@ -1,9 +1,9 @@
 """The decomposers that spend no evaluation: random and fixed."""
 
 import pytest
-from ccopt.decomposers import Fixed, Random
 
 import ccopt
+from ccopt.decomposers import Fixed, Random
 
 both_methods = pytest.mark.parametrize("method", [Random, Fixed])
 

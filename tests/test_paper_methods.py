@@ -4,11 +4,11 @@ from itertools import chain
 
 import numpy as np
 import pytest
-from ccopt.decomposers import DVIIC, GGA, _genetic, _leak_cache, dviic, gga
-from ccopt.decomposers._search import random_partition
 
 import ccopt
 from ccopt._core.leaks import LeakProbe
+from ccopt.decomposers import DVIIC, GGA, _genetic, _leak_cache, dviic, gga
+from ccopt.decomposers._search import random_partition
 from ccopt.problems import suite
 
 both_methods = pytest.mark.parametrize("method", [GGA, DVIIC])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from ccopt.decomposers import DVIIC, GGA, GuidedGGA
 
 import ccopt
+from ccopt.decomposers import DVIIC, GGA, GuidedGGA
 
 pytestmark = pytest.mark.parametrize(
     "method",
