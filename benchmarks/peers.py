@@ -26,7 +26,7 @@ class Counter:
 
     def __init__(self, problem: ccopt.Problem, optimum: float, budget: int) -> None:
         self.problem, self.optimum, self.budget = problem, optimum, budget
-        self.n_evals, self.gap = 0, np.inf
+        self.n_evals, self.n_eq, self.gap = 0, 0, np.inf
         self.deadline = time.process_time() + PEER_SECONDS
         self.n_evals_to_1e6: int | None = None
 
@@ -45,7 +45,7 @@ class Counter:
         gaps = np.where(feasible, (f - self.optimum) / max(1.0, abs(self.optimum)), np.inf)
         if self.n_evals_to_1e6 is None and gaps.min() <= 1e-6:
             self.n_evals_to_1e6 = self.n_evals + 1 + int(np.argmax(gaps <= 1e-6))
-        self.n_evals += len(x)
+        self.n_evals, self.n_eq = self.n_evals + len(x), h.shape[1]
         self.gap = min(self.gap, float(gaps.min()))
         return f, g, h
 
@@ -61,7 +61,8 @@ class Counter:
 def slsqp(counter: Counter, seed: int) -> None:
     """SciPy's SLSQP on forward differences, from the centre and then from random points.
 
-    It aims 1e-9 inside each constraint, as it would otherwise often end just outside.
+    It aims 1e-9 inside each constraint, as it would otherwise often end just outside. It solves
+    with equalities as such first, and goes on from there with their whole tolerance bands.
     """
     from scipy.optimize import minimize
 
@@ -75,21 +76,33 @@ def slsqp(counter: Counter, seed: int) -> None:
 
     slopes = _last_call(differences)
     start = 5 + rng.uniform(-0.1, 0.1, dim)
-    limits = {
-        "type": "ineq",
-        "fun": lambda u: -values(u)[1][0] - 1e-9,
-        "jac": lambda u: -slopes(u)[1],
-    }
-    while True:
-        minimize(
-            lambda u: values(u)[0][0],
-            start,
-            jac=lambda u: slopes(u)[0],
-            method="SLSQP",
-            bounds=[(0, 10)] * dim,
-            constraints=[limits] if values(start)[1].size else [],
-            options={"maxiter": 10**6, "ftol": 1e-12},
+    total = values(start)[1].size
+    r = counter.n_eq
+    q = total - 2 * r
+
+    def rows(kind: str, chosen: slice, offset: float) -> dict:
+        return {
+            "type": kind,
+            "fun": lambda u: offset - values(u)[1][0, chosen],
+            "jac": lambda u: -slopes(u)[1][chosen],
+        }
+
+    stages = [[rows("ineq", slice(None), -1e-9)] if total else []]
+    if r:
+        stages.insert(
+            0, [rows("eq", slice(q, q + r), -EQ_TOL), *[rows("ineq", slice(q), -1e-9)][:q]]
         )
+    while True:
+        for constraints in stages:
+            start = minimize(
+                lambda u: values(u)[0][0],
+                start,
+                jac=lambda u: slopes(u)[0],
+                method="SLSQP",
+                bounds=[(0, 10)] * dim,
+                constraints=constraints,
+                options={"maxiter": 10**6, "ftol": 1e-12},
+            ).x
         start = rng.uniform(0, 10, dim)
 
 

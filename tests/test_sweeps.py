@@ -38,7 +38,7 @@ def test_a_sweep_skips_what_has_finished_even_when_its_lists_change(cli):
     assert calls() == 300 and "1 to do, 2 skipped" in text and "warning" not in text
     next(Path("s").glob("*-s1-*/result.json")).write_text('{"format_version": 1, "fun"')
     os.utime("model.py", (2**32, 2**32))
-    text = cli(f"{MODEL} {IN_PROCESS} seed=1,2 optimizer.pop_size=50,10 hydra.sweep.dir=s")
+    text = cli(f"{MODEL} {IN_PROCESS} seed=1,2 optimizer.pop_size=100,10 hydra.sweep.dir=s")
     assert calls() == 900 and len(records("s")) == 5
     assert "model.py changed after 1 of the skipped runs" in text
 

@@ -132,7 +132,8 @@ def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             flat |= _flat(value, f"{prefix}{key}.")
         else:
             is_name = key == "name" and prefix.count(".") == 1
+            is_huge = isinstance(value, int) and abs(value) > 1e308  # pandas 2 overflows on it
             flat[prefix[:-1] if is_name else prefix + key] = (
-                json.dumps(value) if isinstance(value, list | dict) else value
+                json.dumps(value) if is_huge or isinstance(value, list | dict) else value
             )
     return flat
