@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ccopt._core.arrays import Floats, Indices, Mask
 from ccopt._solve.changes import row_maxima, scale_rows
@@ -35,6 +34,8 @@ class Blend(NamedTuple):
 
 def blend(table: Table, limits: Limits, allowed: Mask) -> Blend | None:
     """The best blend of the `allowed` entries; None if the solver fails."""
+    from scipy.optimize import linprog  # a quarter of a second that most starts need not pay
+
     n = len(table.variables)
     variable, entry = np.nonzero(allowed & np.isfinite(table.f))
     f, c, changes = table.f[variable, entry], limits.c, limits.changes(variable, entry)
