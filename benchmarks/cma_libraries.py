@@ -33,7 +33,8 @@ def our_cma(f: Function, n: int) -> Iterator[None]:
 
 
 def our_bfgs(f: Function, n: int) -> Iterator[None]:
-    return _drive(QuasiNewton(np.full(n, -BOUND), np.full(n, BOUND), np.finfo(float).eps), f, n)
+    box, rng = np.full(n, BOUND), np.random.default_rng(0)
+    return _drive(QuasiNewton(-box, box, np.finfo(float).eps, rng), f, n)
 
 
 def pycma(f: Function, n: int) -> Iterator[None]:

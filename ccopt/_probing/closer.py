@@ -22,6 +22,9 @@ _LIGHT = 1e-8  # of the heaviest group's effect: half the digits of a lighter on
 _STEP = 0.05  # of a range: wide enough for a light block's leak, short enough for steep terms
 _ULPS = 32  # of the largest of a leak's four values
 _SMALLEST_BLOCK = 5
+# Blocks for each variable, on average. More are no structure, but the pairs that happened to cross
+# a kink of one dense block.
+_MOST_OVERLAP = 2.0
 _MISSES = 3  # variables in a row without a block, after which the rest is too light or too sparse
 
 
@@ -90,6 +93,8 @@ def overlapping_blocks(
         if not misses:
             covered[block] = True
             blocks.append(block)
+        if sum(map(len, known + blocks)) > _MOST_OVERLAP * covered.sum():
+            return None
     return blocks
 
 

@@ -5,6 +5,8 @@ along them, where the function looks like a sphere, so conditioning costs no acc
 inexact line search BFGS also converges at kinks (Lewis and Overton, 2013).
 """
 
+from collections import deque
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -17,6 +19,12 @@ from .folding import Folding
 _PROBE = 1e-4
 _FIRST_PROBE = 1e-7  # of the ranges
 _NOISE_ULPS = 2.0  # the round-off expected in a score
+_JITTER, _JITTERS = 0.3, 3  # of what the variables' last bits change, over so many iterations
+_CLEAR = 100.0  # times the noise: a probe that rises by this much need not be longer
+_GRAIN = 4.0  # the shortest probe, in the variables' last bits
+# Probes that round-off keeps above this share of the last step straddle kinks. They are then taken
+# on both sides, which gives the slopes of a smoothed function with its minimum in the same place.
+_STRADDLING = 0.1
 _GRID = 2.0 ** np.arange(-2, 3)  # step lengths tried together, around the expected one
 _GRID_SHIFT = 2.0 ** len(_GRID)
 _MAX_GRIDS = 8
@@ -38,8 +46,8 @@ _FAILED = 1e140  # scores above this stand for points without values
 class QuasiNewton(Search):
     """Descends from the context. It keeps its directions when it stalls, and is used again."""
 
-    def __init__(self, lower: Floats, upper: Floats, eps: float) -> None:
-        self._box, self._eps = Folding(lower, upper), eps
+    def __init__(self, lower: Floats, upper: Floats, eps: float, rng: np.random.Generator) -> None:
+        self._box, self._eps, self._rng = Folding(lower, upper), eps, rng
         self.directions: Floats | None = None
         self._length = 1.0  # of the last step, as a multiple of the quasi-Newton step
         self._probe = _FIRST_PROBE
@@ -49,44 +57,68 @@ class QuasiNewton(Search):
         self._tried: Floats = np.zeros(1)  # lengths along it, and their scores
         self._scores: Floats = np.zeros(1)
         self._stalled_at: float | None = None
+        self._asked = self._lowest_part = np.empty(0)
 
     def resume(self, part: Floats, score: float) -> None:
+        # Its own lowest point lies on a kink, where slopes mislead. It goes on from beyond that.
+        if self._idle >= _PATIENCE or not np.array_equal(part, self._lowest_part):
+            self._x = self._box.unfold(part)
         if self._idle >= _PATIENCE:
             self._wake(score)
-        self._x, self._best = self._box.unfold(part), score
+        self._best, self._lowest, self._lowest_part = score, score, part
+        self._jitters: deque[float] = deque([0.0], _JITTERS)
         self._last: tuple[Floats, Floats] | None = None  # the last step and the slopes before it
         self._grid: Floats | None = None
 
     @property
     def busy(self) -> bool:
-        return self._grid is not None or self._idle > 0
+        return self._grid is not None
 
     def ask(self) -> Floats:
         if self._idle >= _PATIENCE:
             return np.empty((0, len(self._x)))
-        if self._grid is not None:
-            return self._box.fold(self._x + self._grid[:, None] * self._direction)
-        z = np.diag(self._box.width) if self.directions is None else self.directions
-        reach = np.ones(len(z)) if self.directions is None else self._reach
-        grain = 64 * np.spacing(abs(self._x) / self._box.width).max()
-        shortest = 0.0 if self.directions is None else 2 * np.sqrt(self._noise)
-        self._h = np.clip(max(self._probe, shortest), grain / reach, 0.01 / reach)
-        points = np.empty((len(z) + 1, len(z)))
-        np.multiply(z, self._h[:, None], out=points[1:])
-        points[0] = 0.0
-        points += self._x
-        return self._box.fold(points)
+        if self._grid is None:
+            self._asked = self._box.fold(self._probes())
+        else:
+            self._asked = self._box.fold(self._x + self._grid[:, None] * self._direction)
+        return self._asked
 
     def tell(self, scores: Floats) -> None:
+        if scores[k := int(scores.argmin())] <= self._lowest:
+            self._lowest, self._lowest_part = scores[k], self._asked[k].copy()
         with np.errstate(all="ignore"):
-            if self._grid is None:
-                self._take_slopes(scores[0], scores[1:])
-            else:
-                self._take_line(self._grid, scores)
+            if self._grid is not None:
+                return self._take_line(self._grid, scores)
+            if scores[:2].max() < _FAILED:
+                self._jitters.append(abs(scores[1] - scores[0]))
+            sides = scores[2:].reshape(-1, len(self._x))
+            rises = sides[0] - scores[0] if len(sides) == 1 else (sides[0] - sides[1]) / 2
+            self._take_slopes(scores[0], np.where(sides.max(axis=0) < _FAILED, rises, 0.0))
+
+    def _probes(self) -> Floats:
+        """The point, the point with other last bits, and a step or two along each direction."""
+        n, z, reach, length = len(self._x), self.directions, self._reach, self._probe
+        if z is None:
+            z, reach = np.diag(self._box.width), np.ones(n)
+        else:
+            typical = np.linalg.norm(self._slopes) / np.sqrt(n)
+            length = max(length, min(2 * np.sqrt(self._noise), _CLEAR * self._noise / typical))
+        grain = _GRAIN * np.spacing(abs(self._x) / self._box.width).max()
+        self._h = np.clip(length, grain / reach, 0.01 / reach)
+        both = self.directions is not None and self._h.mean() > _STRADDLING * self._probe / _PROBE
+        points = np.empty((2 + (1 + both) * n, n))
+        points[0] = 0.0
+        points[1] = np.spacing(self._x) * np.sign(self._rng.random(n) - 0.5)
+        np.multiply(z, self._h[:, None], out=points[2 : 2 + n])
+        if both:
+            np.negative(points[2 : 2 + n], out=points[2 + n :])
+        points += self._x
+        return points
 
     @property
     def _noise(self) -> float:
-        return _NOISE_ULPS * self._eps * abs(self._best)
+        jitter = _JITTER * sum(self._jitters) / len(self._jitters)
+        return max(_NOISE_ULPS * self._eps * abs(self._best), jitter)
 
     def _wake(self, score: float) -> None:
         """Go on after a stall. A second one at the same score shows directions that collapsed."""
@@ -100,8 +132,7 @@ class QuasiNewton(Search):
         if self.directions is None:
             self._probe = _FIRST_PROBE
 
-    def _take_slopes(self, here: float, probed: Floats) -> None:
-        rises = np.where(probed < _FAILED, probed - here, 0.0)
+    def _take_slopes(self, here: float, rises: Floats) -> None:
         if self.directions is None and abs(rises).max() < 1e3 * self._noise and self._probe < 1e-3:
             self._probe *= 100
             return

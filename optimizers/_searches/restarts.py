@@ -41,7 +41,7 @@ class Restarts:
         self, lower: Floats, upper: Floats, seeds: Floats, rng: np.random.Generator
     ) -> Search:
         """The search that descends from the context."""
-        self._local = self._local or QuasiNewton(lower, upper, self._evaluator.eps)
+        self._local = self._local or QuasiNewton(lower, upper, self._evaluator.eps, rng)
         return self._local
 
     def explore(

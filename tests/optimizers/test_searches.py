@@ -37,7 +37,7 @@ def least(search, function, n_evals, start):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_quasi_newton_converges(name):
-    assert least(QuasiNewton(LOWER, UPPER, 2e-16), FUNCTIONS[name], 4000, np.zeros(N)) < 1e-6
+    assert least(QuasiNewton(LOWER, UPPER, 2e-16, np.random.default_rng(0)), FUNCTIONS[name], 4000, np.zeros(N)) < 1e-6
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -163,7 +163,7 @@ def test_a_penalty_that_is_flat_gives_way_to_the_feasibility_rules():
 
 
 def test_quasi_newton_stays_finite_as_the_scores_underflow():
-    search, weights = QuasiNewton(LOWER, UPPER, 2e-16), np.linspace(1, 5, N)
+    search, weights = QuasiNewton(LOWER, UPPER, 2e-16, np.random.default_rng(0)), np.linspace(1, 5, N)
     search.resume(BEST, BEST**2 @ weights)
     while len(points := search.ask()):
         assert np.isfinite(points).all()
