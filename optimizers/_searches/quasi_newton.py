@@ -25,6 +25,7 @@ _GRAIN = 4.0  # the shortest probe, in the variables' last bits
 # Probes that round-off keeps above this share of the last step straddle kinks. They are then taken
 # on both sides, which gives the slopes of a smoothed function with its minimum in the same place.
 _STRADDLING = 0.1
+_CRAWL = 0.3  # what such an iteration counts towards a stall: the directions may have collapsed
 _GRID = 2.0 ** np.arange(-2, 3)  # step lengths tried together, around the expected one
 _GRID_SHIFT = 2.0 ** len(_GRID)
 _MAX_GRIDS = 8
@@ -106,6 +107,7 @@ class QuasiNewton(Search):
         grain = _GRAIN * np.spacing(abs(self._x) / self._box.width).max()
         self._h = np.clip(length, grain / reach, 0.01 / reach)
         both = self.directions is not None and self._h.mean() > _STRADDLING * self._probe / _PROBE
+        self._straddles = both
         points = np.empty((2 + (1 + both) * n, n))
         points[0] = 0.0
         points[1] = np.spacing(self._x) * np.sign(self._rng.random(n) - 0.5)
@@ -187,7 +189,9 @@ class QuasiNewton(Search):
             self._grid = grid * min(_GRID_SHIFT, self._longest / grid[-1])
         else:
             self._step(_past_minimum(tried, scores, i) if i else tried[1])
-            if scores[i] < self._best - 4 * self._noise:
+            if self._straddles:
+                self._idle += _CRAWL
+            elif scores[i] < self._best - 4 * self._noise:
                 self._idle, self._best = 0.0, scores[i]
             elif tried[-1] * fall > 100 * self._noise:  # each kink takes an iteration to learn
                 self._idle += _PATIENCE / (_PATIENCE + len(self._x))
