@@ -25,6 +25,10 @@ FUNCTIONS = {
 }
 
 
+def quasi_newton():
+    return QuasiNewton(LOWER, UPPER, 2e-16, np.random.default_rng(0))
+
+
 def least(search, function, n_evals, start):
     best = function(start[None])[0]
     search.resume(start, best)
@@ -37,7 +41,7 @@ def least(search, function, n_evals, start):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_quasi_newton_converges(name):
-    assert least(QuasiNewton(LOWER, UPPER, 2e-16, np.random.default_rng(0)), FUNCTIONS[name], 4000, np.zeros(N)) < 1e-6
+    assert least(quasi_newton(), FUNCTIONS[name], 4000, np.zeros(N)) < 1e-6
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -162,8 +166,26 @@ def test_a_penalty_that_is_flat_gives_way_to_the_feasibility_rules():
     assert result.feasible and result.fun <= -0.999
 
 
+def test_quasi_newton_follows_kinks_to_the_last_bits_of_the_variables():
+    def steep(x):
+        return 1e6 * abs((x - BEST) @ TURN).sum(axis=1)
+
+    search = quasi_newton()
+    assert least(search, steep, 20_000, np.zeros(N)) < 2e-7
+
+
+def test_a_visit_of_quasi_newton_can_end_after_any_line_even_without_a_gain():
+    search = quasi_newton()
+    search.resume(np.zeros(N), 0.0)  # below all that it will see
+    for _ in range(12):
+        search.tell(FUNCTIONS["largest"](search.ask()))
+        if not search.busy:
+            return
+    pytest.fail("The visit went on.")
+
+
 def test_quasi_newton_stays_finite_as_the_scores_underflow():
-    search, weights = QuasiNewton(LOWER, UPPER, 2e-16, np.random.default_rng(0)), np.linspace(1, 5, N)
+    search, weights = quasi_newton(), np.linspace(1, 5, N)
     search.resume(BEST, BEST**2 @ weights)
     while len(points := search.ask()):
         assert np.isfinite(points).all()

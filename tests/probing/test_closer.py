@@ -35,3 +35,14 @@ def test_overlapping_blocks_come_with_their_shared_variables():
 def test_a_dense_group_is_not_split():
     evaluator, point = blocks_at_their_optimum([range(60)], [1])
     assert overlapping_blocks(evaluator, point, np.arange(60), [], np.random.default_rng(1)) is None
+
+
+def test_pairs_that_cross_a_kink_by_chance_do_not_split_a_dense_group():
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(100, 100)))[0]
+    problem = ccopt.Problem(
+        lambda x: abs(x @ turn).sum(axis=1), [-5] * 100, [5] * 100, vectorized=True
+    )
+    evaluator = ccopt.Evaluator(problem)
+    point = evaluate(evaluator, rng.uniform(-4, 4, 100))
+    assert overlapping_blocks(evaluator, point, np.arange(100), [], rng) is None
