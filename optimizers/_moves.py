@@ -141,7 +141,7 @@ class Moves:
             "explore": Offer(self.explore, 1.5, 0.7),
             "descend": Offer(self.descend, 0.5, 0.3, lambda: starts.unfinished is not None),
             "restart": Offer(self.restart, 0.5 if ended else 0.2, 0.3),
-            "relax": Offer(self.relax, 0.5, 0.1, self._may_relax),
+            "relax": Offer(self.relax, 0.5, 0.1 if ended else 0, self._may_relax),
         }
         kept = [offer for name, offer in offers.items() if name not in self._without]
         return [offer._replace(wait=offer.wait * turn) for offer in kept]

@@ -121,7 +121,7 @@ class Loop:
         # A stake is a hope, which fades as it is pursued, and is never for more than the score.
         self._fruitless[k] = cost + (0 if gain else self._fruitless[k])
         stake = min(self._populations[k].stake, abs(score)) / self._fruitless[k]
-        schedule.record(k, cost, gain, stake)
+        schedule.record(k, cost, gain, stake, self._populations[k].under_way)
         schedule.encourage(self._neighbours[k], _SPILL * gain / cost)
 
 

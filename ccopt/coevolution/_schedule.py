@@ -48,10 +48,18 @@ class Schedule:
         self._waits = np.maximum(self._waits - times[k] * shares, 0.0)
         return k
 
-    def record(self, k: int, cost: float, gain: float, stake: float = 0.0) -> None:
-        """Book a turn. `stake` is a gain that it hopes for, as a rate like `gain / cost`."""
+    def record(
+        self, k: int, cost: float, gain: float, stake: float = 0.0, under_way: bool = False
+    ) -> None:
+        """Book a turn.
+
+        Args:
+            stake: A gain that it hopes for, as a rate like `gain / cost`.
+            under_way: Whether its search goes on, so that one fruitless turn does not wipe out the
+                earlier gains. It would then starve beside the slightest gain of another.
+        """
         self._waits[k] = cost = max(cost, 1.0)
-        self._rates[k] = _MEMORY * self._rates[k] + gain / cost if gain > 0 else 0.0
+        self._rates[k] = _MEMORY * self._rates[k] + gain / cost if gain > 0 or under_way else 0.0
         self._stakes[k] = max(stake, 0.0)  # a spread of huge scores can round below zero
         self._failures[k] = 0 if gain > 0 else max(self._failures[k], 0) + 1
 

@@ -35,6 +35,11 @@ class Subpopulation:
         self._magnitude = self.stake = 0.0
         self._left_with: tuple[Point, float] | None = None
 
+    @property
+    def under_way(self) -> bool:
+        """Whether a search has begun and not finished."""
+        return self._search is not None
+
     def members(self) -> Floats:
         """The current members; none before the first visit."""
         members = self._search.members() if self._search else np.empty(0)
