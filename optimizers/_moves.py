@@ -54,6 +54,7 @@ class Offer(NamedTuple):
     claim: float  # on the budget, while no move gains
     wait: float  # evaluations that it must be owed before its first turn
     applies: Callable[[], bool] = lambda: True
+    under_way: Callable[[], bool] = lambda: False  # whether its search has more to do
 
 
 def schedule_for(offers: list[Offer], budget: int) -> Schedule:
@@ -136,7 +137,7 @@ class Moves:
         offers = {
             "satisfy": Offer(self.satisfy, 3.0, 0, self._infeasible),
             "scan": Offer(self.scan, 1.0, scan_wait, lambda: self._scanner.applies),
-            "refine": Offer(self.refine, 1.0, 1 if ended else 0, self._may_refine),
+            "refine": Offer(self.refine, 1.0, 1 if ended else 0, self._may_refine, self._refining),
             "trend": Offer(self.trend, 0.5, trend_wait, lambda: self._trend.applies),
             "explore": Offer(self.explore, 1.5, 0.7),
             "descend": Offer(self.descend, 0.5, 0.3, lambda: starts.unfinished is not None),
@@ -257,6 +258,9 @@ class Moves:
         if optimum is None or not self._refined:
             return True
         return best_point(self._evaluator).clearly_beats(optimum)
+
+    def _refining(self) -> bool:
+        return self._groupwise.refining
 
     def _may_relax(self) -> bool:
         """Not if all descents meet, nor for a way back that the context is on already."""

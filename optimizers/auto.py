@@ -62,5 +62,6 @@ class Auto:
             k = schedule.next(ready)
             hope = offers[k].make(before) or 0.0
             cost = max(space.spent - spent, _LEAST_COST * budget)
-            schedule.record(k, cost, gain(before, best_point(evaluator)), hope / cost)
+            gained = gain(before, best_point(evaluator))
+            schedule.record(k, cost, gained, hope / cost, offers[k].under_way())
         return True

@@ -22,6 +22,7 @@ _LIGHT = 1e-8  # of the heaviest group's effect: half the digits of a lighter on
 _STEP = 0.05  # of a range: wide enough for a light block's leak, short enough for steep terms
 _ULPS = 32  # of the largest of a leak's four values
 _SMALLEST_BLOCK = 5
+_DENSE = 0.6  # of a group: a variable with more partners shows it to be one block
 # Blocks for each variable, on average. More are no structure, but the pairs that happened to cross
 # a kink of one dense block.
 _MOST_OVERLAP = 2.0
@@ -67,12 +68,15 @@ def overlapping_blocks(
     alone = np.zeros(evaluator.dim)
     alone[group] = _objective(evaluator, point.x, moved, list(group[:, None]))
 
-    def partners(i: int, among: Indices) -> Indices:
+    def leaks(i: int, among: Indices) -> Floats:
+        """As shares of the largest of each one's four values."""
         both = _objective(evaluator, point.x, moved, [np.array([i, j]) for j in among])
         size = np.maximum(np.maximum(abs(both), abs(alone[among])), abs(alone[i]))
         with np.errstate(invalid="ignore"):
-            leak = abs(both - alone[among] - alone[i] + point.f)
-        return among[(leak > _ULPS * evaluator.eps * np.maximum(size, abs(point.f))) | (among == i)]
+            leak = abs(both - alone[among] - alone[i] + point.f) / np.maximum(size, abs(point.f))
+        return np.where(among == i, np.inf, leak)
+
+    round_off = _ULPS * evaluator.eps
 
     covered = np.zeros(evaluator.dim, dtype=bool)
     for block in known:
@@ -82,11 +86,13 @@ def overlapping_blocks(
     for i in group[np.argsort(-abs(alone[group] - point.f), kind="stable")]:
         if covered[i]:
             continue
-        block = partners(i, group)
-        if len(block) > 0.6 * len(group):
-            return None if not known else blocks
+        leak = leaks(i, group)
+        block = group[leak > round_off]
+        if len(block) > _DENSE * len(group):
+            beyond_doubt = (leak > np.sqrt(round_off)).mean() > _DENSE
+            return blocks if known and not beyond_doubt else None
         if len(fresh := block[~covered[block] & (block != i)]):
-            block = partners(rng.choice(fresh), block)
+            block = block[leaks(rng.choice(fresh), block) > round_off]
         misses = misses + 1 if len(block) < _SMALLEST_BLOCK else 0
         if misses == _MISSES:
             break

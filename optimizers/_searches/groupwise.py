@@ -21,7 +21,11 @@ _IDLE = 1e-13  # a cycle's relative change of the score, below which descending 
 
 
 class Groupwise:
-    """Two lasting searches on each part. The parts share the budget by contribution."""
+    """Two lasting searches on each part. The parts share the budget by contribution.
+
+    Attributes:
+        refining: Whether the last descent was cut short by its allowance.
+    """
 
     def __init__(self, context: Context, parts: Parts) -> None:
         self.context, self._parts = context, parts
@@ -29,11 +33,14 @@ class Groupwise:
         self._searches: dict[bytes, tuple[Subpopulation, Subpopulation]] = {}
         self._separation = Separation(context.task.evaluator, context.task.rng)
         self._together: list[Together] | None = None
+        self.refining = False
 
     def refine(self, n_evals: int) -> None:
         """Descend for about `n_evals` evaluations, or until no part gains."""
         self._keep_up()
+        end = self.context.task.evaluator.n_evals + n_evals
         self._run(self._local, n_evals, until_idle=True)
+        self.refining = self.context.task.evaluator.n_evals >= end
 
     def explore(self, n_evals: int) -> None:
         """Look for better basins for about `n_evals` evaluations."""

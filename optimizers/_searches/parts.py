@@ -65,7 +65,9 @@ class Parts:
         for group in unsplit:
             known = [block for block in self._blocks if block[0] in group]
             blocks = overlapping_blocks(evaluator, point, group, known, rng)
-            if blocks is not None:
+            if blocks is None:
+                self._blocks = [block for block in self._blocks if block[0] not in group]
+            else:
                 self._blocks += blocks
                 if len(np.setdiff1d(group, np.concatenate([group[:0], *known, *blocks]))):
                     self._unsplit.append(group)

@@ -39,7 +39,11 @@ _MAX_GROWTH = 10.0
 # A line is at a kink if its scores rise in proportion (a doubled step gives less than this factor;
 # a parabola gives 4) at steps this short. Shorter ones would only near the kink, so it is crossed.
 _KINK_RISE, _KINK_LENGTH = 2.5, 0.02
-_THINNEST = 1e-4  # of the longest direction, after a stall: kinks wear them down to round-off
+# Kinks wear directions down to round-off. After a first and a second stall, none is left shorter
+# than this share of the longest.
+_THINNEST = 1e-4, 1e-2
+_SAME = 1e-3  # relative difference between the scores of two stalls in one place
+_STEP_OFF = 100.0  # probe lengths: on many kinks at once, no probe gives a true slope
 _PATIENCE = 3  # iterations in a row without a gain
 _FAILED = 1e140  # scores above this stand for points without values
 
@@ -74,6 +78,11 @@ class QuasiNewton(Search):
     @property
     def busy(self) -> bool:
         return self._grid is not None
+
+    @property
+    def stake(self) -> float:
+        """What the last bits change: a heavy group that has stalled outweighs light ones' gains."""
+        return max(self._jitters)
 
     def ask(self) -> Floats:
         if self._idle >= _PATIENCE:
@@ -123,18 +132,23 @@ class QuasiNewton(Search):
         return max(_NOISE_ULPS * self._eps * abs(self._best), jitter)
 
     def _wake(self, score: float) -> None:
-        """Go on after a stall. A second one at the same score shows directions that collapsed."""
-        if self._stalled_at is not None and abs(score - self._stalled_at) <= 1e-3 * abs(score):
-            self.directions, self._stalled_at = None, None
-        elif self.directions is not None:
-            self.directions = self._box.thickened(self.directions, _THINNEST)
-            self._stalled_at = score
-            self._reach = self._box.reach(self.directions)
+        """Go on after a stall. After a second one at the same score, step off the kinks first."""
         self._idle, self._length = 0, 1.0
         if self.directions is None:
             self._probe = _FIRST_PROBE
+            return
+        again = self._stalled_at is not None and abs(score - self._stalled_at) <= _SAME * abs(score)
+        self.directions = self._box.thickened(self.directions, _THINNEST[again])
+        self._reach = self._box.reach(self.directions)
+        self._stalled_at = None if again else score
+        if again:
+            length = _STEP_OFF * self._h.mean()
+            self._x = self._x + length * self._rng.standard_normal(len(self._x)) @ self.directions
+            self._probe = _PROBE * length
 
     def _take_slopes(self, here: float, rises: Floats) -> None:
+        if self._last is None:
+            self._best = here  # its own point may lie above the context
         if self.directions is None and abs(rises).max() < 1e3 * self._noise and self._probe < 1e-3:
             self._probe *= 100
             return
