@@ -229,7 +229,8 @@ class Moves:
         elif fell and self._repair(after).violation > 0:
             self._polish(after, 0 * self._prices)
         hope = _HOPE * _fall(before.f, after.f) if fell else 0.0
-        if after.violation > 0 and np.abs(self._space.step(before, after)).max() < _FAR:
+        outside = after.violation > _NEARLY * before.violation
+        if outside and np.abs(self._space.step(before, after)).max() < _FAR:
             self._relaxed = after
         elif hope < _HOPE * _NEW_BASIN:
             del self._asides[Unconstrained]

@@ -71,6 +71,7 @@ class QuasiNewton(Search):
         if self._idle >= _PATIENCE:
             self._wake(score)
         self._best, self._lowest, self._lowest_part = score, score, part
+        self._behind = 0.0
         self._jitters: deque[float] = deque([0.0], _JITTERS)
         self._last: tuple[Floats, Floats] | None = None  # the last step and the slopes before it
         self._grid: Floats | None = None
@@ -81,8 +82,11 @@ class QuasiNewton(Search):
 
     @property
     def stake(self) -> float:
-        """What the last bits change: a heavy group that has stalled outweighs light ones' gains."""
-        return max(self._jitters)
+        """Its way back to the context, and what the last bits change.
+
+        So a heavy group that has stalled outweighs the gains of light ones.
+        """
+        return self._behind + max(self._jitters)
 
     def ask(self) -> Floats:
         if self._idle >= _PATIENCE:
@@ -101,6 +105,7 @@ class QuasiNewton(Search):
                 return self._take_line(self._grid, scores)
             if scores[:2].max() < _FAILED:
                 self._jitters.append(abs(scores[1] - scores[0]))
+                self._behind = scores[0] - self._lowest
             sides = scores[2:].reshape(-1, len(self._x))
             rises = sides[0] - scores[0] if len(sides) == 1 else (sides[0] - sides[1]) / 2
             self._take_slopes(scores[0], np.where(sides.max(axis=0) < _FAILED, rises, 0.0))
