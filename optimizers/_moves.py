@@ -21,6 +21,7 @@ from ._searches.groupwise import Groupwise
 from ._searches.parts import Parts
 from ._searches.relaxation import Unconstrained, WeightedViolation
 from ._searches.room import penalties_for_squares, thin_inequalities
+from ._smooth.loosening import tighten
 from ._smooth.multistart import Multistart
 
 # A turn is a twelfth of the budget, so that every move gets several. It has 10 to 100 evaluations
@@ -108,6 +109,8 @@ class Moves:
         """The first descent: to the end if the way is smooth, and briefly if it meets kinks."""
         if "descend" not in self._without:
             self._starts.begin(self._turn // 4)
+            if self._infeasible() and (best := best_point(self._evaluator)).finite:
+                tighten(self._space, self._starts.layout, best, self._turn // 4, self._task.rng)
             self._prices = self._starts.prices
             self._optimum = best_point(self._evaluator) if self._starts.converged else None
 
@@ -327,8 +330,13 @@ class Moves:
             )
 
     def _polish(self, point: Point, prices: Floats, radius: float = _POLISH_RADIUS) -> Point:
+        """A brief descent, which goes on to its end if it is smooth and has taken the lead."""
+        starts, best = self._starts, best_point(self._evaluator)
         if "descend" not in self._without:
-            point = self._starts.polish(point, self._turn // 16, prices, radius)
+            point = starts.polish(point, self._turn // 16, prices, radius)
+            descent = starts.unfinished
+            if descent and not descent.met_kinks and point.clearly_beats(best):
+                point = starts.resume(descent, self._turn // 16)
         return self._repair(point)
 
     def _repair(self, point: Point) -> Point:

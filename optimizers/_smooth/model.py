@@ -33,6 +33,7 @@ class Model:
         jacobian: Those of the constraints, in the form of `points.excess`.
         scale: The longest step worth trying along each variable, from its size and its bend.
         margin: How far inside each constraint the steps aim.
+        slack: How far each may be violated, while the constraints are loosened.
         round_off, scatter: The errors to expect in the Lagrangian's value from the last bits, and
             from measured noise.
     """
@@ -53,6 +54,7 @@ class Model:
         self.expansion = e = like.expansion.copy() if like else Expansion(n_outputs, space.size)
         self._derivatives = Derivatives(e, layout)
         self._stretch = 1.0
+        self.slack: Floats | float = 0.0
         self.probe_lengths = self._first_lengths()
         if like:
             self._measure(like.point, None, space.noise is not None)
@@ -102,7 +104,7 @@ class Model:
 
     def constraints(self, point: Point) -> Floats:
         """The constraints at `point`, tightened so that round-off leaves a solution feasible."""
-        return excess(point.values, 1 - 1e-6)[0] + self.margin
+        return excess(point.values, 1 - 1e-6)[0] + self.margin - self.slack
 
     def pieces(self) -> Indices:
         """Labels for sets of variables whose steps can be judged apart."""
