@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ccopt._evaluation.points import Point, excess
 from ccopt._probing.labels import components
-from ccopt._problem.arrays import Floats, Indices
+from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._steps.changes import without_round_off
 from ccopt._steps.newton_system import Curvature
 from ccopt._steps.space import SIGMAS, Space
@@ -27,6 +27,7 @@ class Model:
 
     Args:
         like: A model of the same functions elsewhere. What still holds of it is not measured again.
+        supplied: The outputs that a subclass models. They are not measured.
 
     Attributes:
         gradient: The objective's slopes.
@@ -45,6 +46,7 @@ class Model:
         point: Point,
         multipliers: Floats,
         like: "Model | None" = None,
+        supplied: Mask | None = None,
     ) -> None:
         self._space, self.layout = space, layout
         self.point, self.multipliers = point, multipliers
@@ -52,6 +54,8 @@ class Model:
         self._n_terms = n_outputs - point.values.raw.shape[1] + 1
         self.expansion: Expansion
         self.expansion = e = like.expansion.copy() if like else Expansion(n_outputs, space.size)
+        if supplied is not None:
+            e.known |= supplied
         self._derivatives = Derivatives(e, layout)
         self._stretch = 1.0
         self.slack: Floats | float = 0.0
