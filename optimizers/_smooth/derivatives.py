@@ -93,8 +93,10 @@ class Derivatives:
         )
         e.add(keys := e.key(rows[cells.row], cells.col))
         e.slope[e.find(keys)], e.known[rows] = cells.data * space.width[cells.col], True
-        if site.point.values.terms is not None and space.size >= _MANY_TERMS:
-            pattern, resolved = supports(space.evaluator, site.rng, space.size // 2)
+        if site.point.values.terms is not None:
+            # With no allowance, it gives what earlier probes have found.
+            allowance = space.size // 2 if space.size >= _MANY_TERMS else 0
+            pattern, resolved = supports(space.evaluator, site.rng, allowance)
             if (resolved | e.known).all() and not space.evaluator.domain.keeps:
                 cells = pattern[:, space.variables].tocoo()
                 e.add(e.key(cells.row, cells.col)[~e.known[cells.row]])

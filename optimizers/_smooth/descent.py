@@ -7,6 +7,7 @@ import numpy as np
 from ccopt._evaluation.points import Point, evaluate, excess
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._steps.changes import labelled_changes
+from ccopt._steps.newton_system import Curvature
 from ccopt._steps.qp import Step, solve_qp
 from ccopt._steps.repair import project
 from ccopt._steps.space import Space
@@ -28,6 +29,9 @@ class Descent:
     Steps are judged by `Merit`. When one falls short of the model, each piece's share of it is
     judged alone, and only the pieces at fault lose radius. One hard
     block, or a variable at a kink, then does not hold back a thousand others.
+
+    Args:
+        build: Makes the model, from the arguments that `Model` takes.
     """
 
     def __init__(
@@ -38,11 +42,12 @@ class Descent:
         multipliers: Floats | None = None,
         radius: float = 0.25,
         like: Model | None = None,
+        build: Callable[[Space, Layout, Point, Floats, Model | None], Model] = Model,
     ) -> None:
         self._space = space
         if multipliers is None:
             multipliers = np.zeros(excess(start.values).shape[1])
-        self.model = Model(space, layout, start, multipliers, like)
+        self.model = build(space, layout, start, multipliers, like)
         self._radius = np.full(space.size, radius)  # as shares of `model.scale`
         self._merit = Merit(self.model)
         self._gains: list[float] = []
@@ -200,13 +205,7 @@ class Descent:
         """How far each piece's Lagrangian ends above the model; 0 where that is slight."""
         model, space = self.model, self._space
         d, y = step.d, step.multipliers
-        matrix, columns, signs = model.curvature
-        entries = matrix.tocoo()
-        inside = entries.data * (piece[entries.row] == piece[entries.col])
-        bend = np.bincount(entries.row, inside * d[entries.col], len(d))
-        modelled = np.bincount(piece, d * (model.gradient + y @ model.jacobian + bend / 2))
-        for column, sign in zip(columns.T, signs, strict=True):
-            modelled += sign / 2 * np.bincount(piece, column * d) ** 2
+        modelled = model_by_piece(model.gradient + y @ model.jacobian, model.curvature, d, piece)
         if trial.finite and not model.wants_groups:
             errors = model.misfits(trial, y, piece)
         else:
@@ -221,3 +220,15 @@ class Descent:
             errors = (actual - modelled).astype(float)
         slight = np.maximum(0.5 * np.abs(modelled), 0.1 * expected / len(errors))
         return np.where(errors > np.maximum(slight, 2 * model.scatter), errors, 0.0)
+
+
+def model_by_piece(slopes: Floats, curvature: Curvature, d: Floats, piece: Indices) -> Floats:
+    """What each piece's share of the step `d` would add to a quadratic, if taken alone."""
+    matrix, columns, signs = curvature
+    entries = matrix.tocoo()
+    inside = entries.data * (piece[entries.row] == piece[entries.col])
+    bend = np.bincount(entries.row, inside * d[entries.col], len(d))
+    modelled = np.bincount(piece, d * (slopes + bend / 2)).astype(float)
+    for column, sign in zip(columns.T, signs, strict=True):
+        modelled += sign / 2 * np.bincount(piece, column * d) ** 2
+    return modelled

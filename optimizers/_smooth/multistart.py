@@ -1,5 +1,6 @@
 """Descents from given and from fresh starts, and what they have learnt about the constraints."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,8 @@ _POLISH = 40  # evaluations for each variable: a dozen Newton steps
 _BLIND, _BLIND_ROUGH, _PAYS_BACK = (6, 15), 25, 30
 _FIRST_STEP = 2  # evaluations for each variable, without which a descent cannot take a step
 
+HeadStart = Callable[[Space, Layout, Point, np.random.Generator], Descent | None]
+
 
 class Multistart:
     """Runs descents. Each starts from what the last one has learnt of the functions.
@@ -43,13 +46,18 @@ class Multistart:
         self._last: Model | None = None
         self.converged = False  # whether the last descent passed the test for a local optimum
 
-    def find_groups(self) -> Task:
-        """Descend for as long as that needs no groups, and then give the task with its groups."""
+    def find_groups(self, head_start: HeadStart | None = None) -> Task:
+        """Descend for as long as that needs no groups, and then give the task with its groups.
+
+        `head_start` may take the first descent part of its way by cheaper means.
+        """
         task, size, evaluator = self._task, self._space.size, self._task.evaluator
         if task.find_groups is None:
             return task
         if 0 < _FIRST_STEP * size < evaluator.remaining and (start := self._first_start()).finite:
-            first, descent = evaluator.n_evals, self._new(start)
+            led = head_start(self._space, self.layout, start, task.rng) if head_start else None
+            first, descent = evaluator.n_evals, led or self._new(start)
+            self._last = descent.model
 
             def groups_pay() -> bool:
                 waited = evaluator.n_evals - first >= _BLIND[descent.closing_in] * size

@@ -1,0 +1,1 @@
+"""A head start for sums of narrow terms: wide outputs are modelled, and seldom measured."""

@@ -1,0 +1,68 @@
+"""Rounds of cheap steps, with a measurement of the wide outputs between them."""
+
+import numpy as np
+
+from ccopt._evaluation.points import Point, excess
+from ccopt._probing.supports import supports
+from ccopt._steps.space import Space
+
+from .._smooth.descent import Descent
+from .._smooth.expansion import Expansion
+from .._smooth.layout import Layout
+from .._smooth.noise import measure_noise
+from .descent import FAR, LazyDescent
+from .restarts import BlockRestarts
+from .surrogate import Surrogate, usual_site
+
+_FEWEST_VARIABLES = 200  # with fewer, all slopes cost less than finding the terms' variables
+_SUPPORT_PROBES = 400  # enough to tell the wide outputs from those with a few variables
+_MOST_ENTRIES = 2_000_000  # wide outputs times variables
+_WIDE_TERMS = 0.5  # as a share of all terms: with more, cheap steps would see too little
+_SETTLED = 1e-2  # a round's mean move, as a share of the ranges, that leaves the prices as they are
+_SLOW = 4, 0.1  # so many rounds must cut the gain to this share, or measured curvature does better
+_MOST_ROUNDS = 20  # after which the other moves should get their turn
+
+
+def head_start(
+    space: Space, layout: Layout, start: Point, rng: np.random.Generator
+) -> Descent | None:
+    """An ordinary descent from where a surrogate has led. None if the problem is not suited."""
+    evaluator = space.evaluator
+    if start.values.terms is None or space.size < _FEWEST_VARIABLES or evaluator.domain.keeps:
+        return None
+    allowance = max(space.size // 2, _SUPPORT_PROBES)
+    if evaluator.remaining < 2 * space.size + _SUPPORT_PROBES:  # no step would be paid for
+        return None
+    reads, resolved = supports(evaluator, rng, allowance)
+    wide, n_terms = ~resolved, start.values.terms.shape[1]
+    wide[evaluator.domain.linear()[0] + n_terms - 1] = False
+    if wide.sum() * space.size > _MOST_ENTRIES or wide[:n_terms].mean() > _WIDE_TERMS:
+        return None
+    if measure_noise(usual_site(space, start), Expansion(len(wide), space.size)) is not None:
+        return None
+    multipliers = np.zeros(excess(start.values).shape[1])
+    descent = LazyDescent(space, layout, start, multipliers, FAR, None, Surrogate(space, wide))
+    descent = _rounds(space, descent, _SETTLED)
+    if not descent.met_kinks:
+        descent = BlockRestarts(space, reads[:, space.variables], rng).improve(descent)
+        if descent.model.surrogate.renew(descent.model.point):
+            descent = _rounds(space, descent.fork(descent.model.point, FAR), 0.0)
+    return descent.hand_over()
+
+
+def _rounds(space: Space, descent: LazyDescent, settled: float) -> LazyDescent:
+    """Descend and measure in turn, until the surrogate is confirmed or a round moves so little."""
+    surrogate, gains = descent.model.surrogate, []
+    for _ in range(_MOST_ROUNDS):
+        model, start = descent.model, descent.model.point
+        descent.settle()
+        if surrogate.centre is not None and not descent.cut_short:
+            gains.append(descent.gain)
+            move = np.abs(space.step(start, model.point) / model.scale).mean()
+            slow = len(gains) > _SLOW[0] and gains[-1] > _SLOW[1] * gains[-1 - _SLOW[0]]
+            if slow or move < settled or gains[-1] <= descent.negligible:
+                break
+        if descent.met_kinks or not surrogate.renew(model.point):
+            break
+        descent = descent.fork(model.point, FAR)
+    return descent

@@ -1,0 +1,115 @@
+"""The mixed derivatives of a wide quadratic row with few pairs, at two probes for each pair.
+
+Each variable gets a node t in (-1, 1), and the p-th shift moves it in proportion to Chebyshev's
+polynomial T_p(t). The changes of one slope under 2k shifts are then moments, from which Prony's
+method reads its k partners and their derivatives. The partners need not find that pair again.
+"""
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from scipy import sparse
+
+from ccopt._evaluation.points import evaluate
+from ccopt._problem.arrays import Floats, Indices, Mask
+
+from .._smooth.expansion import Cross, Expansion
+from .._smooth.narrow import colour
+from .._smooth.site import Site
+from .._smooth.stencil import Stencil
+
+_MOST_PARTNERS = 5  # new ones of a variable: with more, round-off blurs their nodes
+_SHIFTS = 0.01, 0.1  # as shares of the ranges: long, since a quadratic has no truncation error
+_TRIAL = 8  # variables that show whether a row is of this kind, before more is spent on it
+_BATCHES = 24  # Two partners in the same batch both pay for their pair.
+_UNREAD = 0.3  # the share of a batch's entries at which their row is given up
+
+
+def quadratic_pairs(site: Site, e: Expansion, rows: Mask) -> Cross:
+    """The pairs of those `rows` that are sparse quadratics. `e` was measured at `site`."""
+    rows, found = rows.copy(), Cross.empty()
+    variables = site.rng.permutation(np.unique(e.col[rows[e.row]]))
+    shifts = _Shifts(site, e, variables)
+    size = max(len(variables) // _BATCHES, _TRIAL)
+    for batch in np.split(variables, np.arange(_TRIAL, len(variables), size)):
+        entries = rows[e.row] & np.isin(e.col, batch)
+        if entries.any():
+            new, unread = shifts.read(entries, found)
+            found = found.joined(new)
+            counts = e.by_row(entries)
+            rows &= e.by_row(unread) <= _UNREAD * counts + (counts > _TRIAL)
+    return found.only(rows[e.row[found.first]])
+
+
+class _Shifts:
+    """The shifted points, each evaluated when it is first needed."""
+
+    def __init__(self, site: Site, e: Expansion, variables: Indices) -> None:
+        self._site, self._expansion, self._scratch = site, e, e.copy()
+        space, n = site.space, e.n_columns
+        (low, high), scale = space.box(site.point, np.inf), space.scale(site.point)
+        least, most = (share * scale * np.isin(np.arange(n), variables) for share in _SHIFTS)
+        self._inward = np.clip(0.0, low + least, high - least)  # the shifts need room on both sides
+        room = np.minimum(most, np.minimum(self._inward - low, high - self._inward))
+        nodes = np.zeros(n)
+        angles = np.pi * (site.rng.permutation(len(variables)) + 0.5) / len(variables)
+        nodes[variables] = np.cos(angles)
+        self._basis = chebvander(nodes, 2 * _MOST_PARTNERS - 1)
+        # Uneven, so that a variable's derivatives cannot cancel under the first shift.
+        self._steps = self._basis * (room * site.rng.uniform(0.5, 1, n))[:, None]
+        self._sites: dict[int, Site] = {}
+        # The error of a bend adds to that of a slope, in proportion to the shift.
+        reach = room / (2 * np.abs(site.offsets[0]) + 1e-100)
+        self._errors = site.slope_errors(e) * (1 + reach[e.col])
+
+    def read(self, entries: Mask, known: Cross) -> tuple[Cross, Mask]:
+        """These entries' pairs beside the `known` ones, and the entries that could not be read."""
+        e, at, waiting = self._expansion, np.flatnonzero(entries), entries.copy()
+        n = len(e.keys)
+        pairs = sparse.csr_array((known.value, (known.first, known.second)), (n, n))
+        explained = (pairs + pairs.T)[at] @ self._steps[e.col]
+        explained += e.bend[at, None] * self._steps[e.col[at]]
+        origin = self._slopes(-1, entries) if self._inward.any() else e.slope
+        moments = np.zeros(explained.shape)
+        found: dict[tuple[int, int], float] = {}
+        for p in range(moments.shape[1]):
+            if not waiting.any():
+                break
+            moments[:, p] = (self._slopes(p, waiting) - origin)[at] - explained[:, p]
+            for k in np.flatnonzero(waiting[at] & (p == 0 or p % 2 == 1)):
+                if (partners := self._partners(at[k], moments[k, : p + 1])) is not None:
+                    waiting[at[k]] = False
+                    found |= {(min(at[k], j), max(at[k], j)): v for j, v in partners.items()}
+        first, second = np.array(list(found), dtype=np.intp).reshape(-1, 2).T
+        new = Cross(first, second, np.array(list(found.values())))
+        return new.only(~np.isin(first * n + second, known.first * n + known.second)), waiting
+
+    def _slopes(self, p: int, entries: Mask) -> Floats:
+        """Those of the entries at the p-th shift, or with -1 at the centre of the shifts."""
+        site, space, e = self._site, self._site.space, self._scratch
+        if p not in self._sites:
+            x = space.moved(site.point, self._inward + self._steps[:, p] * (p >= 0))
+            self._sites[p] = Site(space, evaluate(space.evaluator, x), np.abs(site.offsets[0]))
+        e.slope[:] = np.nan
+        if self._sites[p].point.finite:
+            entries = (e.by_row(entries) > 0)[e.row] & (e.by_column(entries) > 0)[e.col]
+            Stencil(self._sites[p], e, colour(e, entries), entries)
+        return e.slope.copy()
+
+    def _partners(self, entry: int, moments: Floats) -> dict[int, float] | None:
+        """The derivatives with half as many entries as there are moments; None if none fit."""
+        e, k, allowed = self._expansion, len(moments) // 2, self._errors[entry]
+        if k == 0 or not np.isfinite(moments).all():
+            return {} if np.abs(moments).max() <= allowed else None
+        others = np.arange(*np.searchsorted(e.row, e.row[entry] + np.arange(2)))
+        others = others[others != entry]
+        p, q = np.ogrid[:k, : k + 1]
+        polynomial = np.linalg.svd(moments[p + q] + moments[np.abs(p - q)])[2][-1]
+        roots = np.polynomial.chebyshev.chebroots(polynomial).real
+        nearest = np.abs(self._basis[e.col[others], 1] - roots[:, None]).argmin(axis=1)
+        partners = others[np.unique(nearest)]
+        steps = self._steps[e.col[partners], : 2 * k].T
+        values = np.linalg.lstsq(steps, moments, rcond=None)[0]
+        if np.abs(steps @ values - moments).max() > allowed:
+            return None
+        real = np.abs(values * steps[0]) > allowed
+        return dict(zip(partners[real].tolist(), values[real].tolist(), strict=True))

@@ -1,0 +1,125 @@
+"""Restarts of all blocks in the same evaluations, with fixed prices on the wide outputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ccopt._evaluation.points import Point, evaluate, excess
+from ccopt._probing.labels import components
+from ccopt._problem.arrays import Floats, Mask
+from ccopt._steps.space import Space
+
+from .._smooth.descent import model_by_piece
+from .descent import FAR, NEAR, LazyDescent
+
+_OTHER_BASIN = 0.05  # of a range
+# Restarts end when so many in a row gain nothing, and have cost so much for each variable. Any
+# later move pays several evaluations a variable.
+_IDLE = 3, 0.3
+# Blocks have too many minima to try if most of those with several, and more than so many, have
+# ended elsewhere so often in a row.
+_MANY_BLOCKS, _MISSES = 10, 3
+_NEARLY_ALL = 0.95  # of the blocks: if so many end elsewhere, one restart has shown as much
+_HORIZON = 10  # steps in which a block, at its present pace, must catch up to be worth the wait
+_STRAGGLERS = 0.25  # of the blocks that lie elsewhere: a fresh start serves so few more cheaply
+_RETREAT = 0.85  # of the starts' reach, each time the function fails at one
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+class BlockRestarts:
+    """Blocks are sets of variables that share no narrow output.
+
+    Args:
+        reads: The free variables of each output; none for a wide one.
+    """
+
+    def __init__(self, space: Space, reads: sparse.csr_array, rng: np.random.Generator) -> None:
+        self._space, self._rng, widths = space, rng, np.diff(reads.indptr)
+        self._narrow = widths > 0
+        first = reads.indices[reads.indptr[:-1][self._narrow]]
+        links = np.c_[first.repeat(widths[self._narrow]), reads.indices]
+        self._block = components(space.size, links)
+        self._owner = self._block[first]
+
+    def improve(self, held: LazyDescent) -> LazyDescent:
+        """A descent that ended lower, by taking some blocks from other basins; else `held`."""
+        space, evaluator = self._space, self._space.evaluator
+        n_idle, gained_at, n_blocks = 0, evaluator.n_evals, self._block.max() + 1
+        misses, several = np.zeros(n_blocks, dtype=int), np.zeros(n_blocks, dtype=bool)
+        for start in self._starts(held.model.point):
+            found = self._descend(held, start)
+            elsewhere = self._elsewhere(held, found)
+            better = elsewhere & (self._gains(held, found) > held.negligible)
+            if not elsewhere.any() or found.met_kinks or not found.gain > 0:
+                break
+            n_idle += 1
+            if better.any() and (mixed := self._mix(held, found.model.point, better)):
+                held, n_idle, gained_at = mixed, 0, evaluator.n_evals
+            idle = n_idle >= _IDLE[0] and evaluator.n_evals - gained_at >= _IDLE[1] * space.size
+            misses, several = (misses + 1) * elsewhere, several | elsewhere
+            hopeless = elsewhere if elsewhere.mean() > _NEARLY_ALL else misses >= _MISSES
+            if idle or hopeless.sum() > max(several.sum() / 2, _MANY_BLOCKS):
+                break
+        return held
+
+    def _starts(self, point: Point) -> Iterator[Point]:
+        """Steps of the golden ratio leave no part of a variable's range unvisited for long."""
+        space, rng = self._space, self._rng
+        low, high = space.box(point, space.scale(point))
+        shares, strides = rng.random(space.size), rng.choice([-_GOLDEN, _GOLDEN], space.size)
+        while self._block.any() and ((high - low) > _OTHER_BASIN * space.scale(point)).any():
+            shares = (shares + strides) % 1
+            start = evaluate(space.evaluator, space.moved(point, low + shares * (high - low)))
+            if start.finite:
+                yield start
+            else:
+                low, high = _RETREAT * low, _RETREAT * high
+
+    def _descend(self, held: LazyDescent, start: Point) -> LazyDescent:
+        """At the prices of `held`, until few blocks are left that might still overtake it."""
+        found = held.fork(start, FAR, priced=True)
+        before: Floats | float = -np.inf
+
+        def decided() -> bool:
+            nonlocal before
+            gains, elsewhere = self._gains(held, found), self._elsewhere(held, found)
+            pace, before = gains - before, gains
+            hopeful = elsewhere & (gains < 0) & (_HORIZON * np.abs(pace) > -gains)
+            return bool(hopeful.sum() <= _STRAGGLERS * elsewhere.sum())
+
+        found.follow(decided)
+        return found
+
+    def _mix(self, held: LazyDescent, other: Point, blocks: Mask) -> LazyDescent | None:
+        """The descent from `held`'s end with these blocks of `other`, if it ends lower."""
+        space, point = self._space, held.model.point
+        x = space.moved(point, space.step(point, other) * blocks[self._block])
+        if not (start := evaluate(space.evaluator, x)).finite:
+            return None
+        mixed = held.fork(start, NEAR)
+        mixed.settle()
+        if (surrogate := mixed.model.surrogate).is_missed(end := mixed.model.point):
+            surrogate.renew(end)
+            mixed = mixed.fork(end, FAR)
+            mixed.settle()
+        return mixed if mixed.lead_on(point) > 0 else None
+
+    def _elsewhere(self, held: LazyDescent, found: LazyDescent) -> Mask:
+        step = self._space.step(held.model.point, found.model.point)
+        return np.bincount(self._block, np.abs(step) > _OTHER_BASIN * held.model.scale) > 0
+
+    def _gains(self, held: LazyDescent, found: LazyDescent) -> Floats:
+        """How far the Lagrangian falls if one block alone goes from `held`'s end to `found`'s."""
+        model, ends = held.model, (held.model.point, found.model.point)
+        rise = ends[1].values.outputs[0] - ends[0].values.outputs[0]
+        violations = [np.maximum(excess(end.values)[0], 0) for end in ends]
+        penalties = np.maximum(held.penalties, found.penalties) * (violations[1] - violations[0])
+        rise[model.sides] = 0.0
+        rise += np.bincount(model.sides, penalties, len(rise))
+        linear = ~self._narrow[model.sides] & ~model.wide_sides  # wide, but known by definition
+        slopes = model.weights @ model.surrogate.jacobian(ends[0])
+        slopes += (model.multipliers * linear) @ model.jacobian
+        curvature, step = model.surrogate.curvature(model.weights), self._space.step(*ends)
+        wide = model_by_piece(slopes, curvature, step, self._block)
+        return -wide - np.bincount(self._owner, rise[self._narrow], len(wide))

@@ -1,0 +1,185 @@
+"""A quadratic for each wide output, which stands in for it until it is measured again."""
+
+import numpy as np
+from scipy import sparse
+
+from ccopt._evaluation.points import Point
+from ccopt._problem.arrays import Floats, Mask
+from ccopt._steps.newton_system import Curvature
+from ccopt._steps.space import Space
+
+from .._smooth.expansion import Expansion
+from .._smooth.narrow import colour
+from .._smooth.site import Site
+from .._smooth.spot_check import SpotCheck
+from .._smooth.stencil import Stencil
+from .pairs import quadratic_pairs
+
+# The first probes, as a share of the ranges. They are long, so that a quadratic is known to nearly
+# all digits across the box; any other function is measured again in any case.
+_FIRST_PROBE = 3e-3
+_PREDICTED = 1e-6  # a slope's error that is not worth a measurement, as a share of its change
+_STILL = 1e-6  # of the longest move: a variable that moved less keeps its slopes in a plain sum
+_WEAK, _ROUND_OFF = 0.02, 100.0  # a leak counts from this share of the misfit, and so many ulps
+_SAMPLE = 16  # bends of a coupled row that are measured with each set of slopes
+_AGED = 0.15  # their change, from which the others are worth a probe each
+_LEAST_COSINE = 1e-2  # between the error and the step, for a symmetric rank-one update
+_PAIRS_COST = 3  # probes for each variable that must be left, for the pairs to be sought
+
+
+def usual_site(space: Space, point: Point) -> Site:
+    """A site with the probes that balance truncation and round-off in a second difference."""
+    return Site(space, point, space.evaluator.eps**0.25 / 4 * space.scale(point))
+
+
+class Surrogate:
+    """Slopes, bends and sparse pairs around a centre. What they miss is learnt from secants.
+
+    Attributes:
+        rows: The outputs that it stands in for.
+        centre: Where it was last measured or confirmed. Until then it is None, and the model flat.
+    """
+
+    def __init__(self, space: Space, rows: Mask) -> None:
+        self._space, self.rows = space, rows
+        self.centre: Point | None = None
+        self._expansion = Expansion(len(rows), space.size)
+        self._expansion.known = ~rows
+        # The rank-one updates: each one's vector, sign and row.
+        self._columns: Floats = np.empty((space.size, 0))
+        self._signs: Floats = np.empty(0)
+        self._owners = np.empty(0, dtype=int)
+        self._offsets = np.zeros(space.size)  # of the last probes
+
+    def is_missed(self, point: Point) -> bool:
+        """Whether it is still flat, though a row is more than an inequality that holds here."""
+        end = len(self.rows) - point.values.h.shape[1]
+        holds = np.zeros(len(self.rows), dtype=bool)
+        holds[end - point.values.n_ineq : end] = point.values.g[0] <= 0
+        return self.centre is None and bool((self.rows & ~holds).any())
+
+    def renew(self, point: Point) -> bool:
+        """Move the centre, and say whether any row had to be measured."""
+        if self.centre is None:
+            if missed := self.is_missed(point):
+                self._begin(point)
+            return missed
+        e, site = self._expansion, usual_site(self._space, point)
+        old, step, slopes = self.centre, self._space.step(self.centre, point), self._slopes(point)
+        misfit = point.values.outputs[0] - old.values.outputs[0] - self.changes(old, point)
+        e.before, e.predicted, e.slope, self.centre = e.slope, slopes, slopes.copy(), point
+        check = SpotCheck(site)
+        stale = check.belies(e, _PREDICTED * np.abs(e.slope - e.before))
+        if check.failed or not stale.any():
+            return False
+        if (stale & ~e.coupled).any():
+            e.coupled |= stale & self._leaking(site, old, misfit)
+        moved = np.abs(step) > _STILL * np.abs(step).max()
+        entries = stale[e.row] & (moved[e.col] | e.coupled[e.row])
+        if not entries.any():
+            return False
+        e.varies |= entries
+        stencil = Stencil(site, e, colour(e, entries), entries)
+        step = np.where(np.abs(step) > self._offsets, step, 0.0)
+        self._offsets = np.abs(site.offsets[0])
+        self._learn(stencil, stale, step)
+        return True
+
+    def changes(self, start: Point, end: Point) -> Floats:
+        """What the way between two points adds to each output."""
+        e, step = self._expansion, self._space.step(start, end)
+        return e.by_row((self._slopes(start) + self._slopes(end)) / 2 * step[e.col])
+
+    def jacobian(self, point: Point) -> sparse.csr_array:
+        """The slopes, with a row for each output."""
+        e = self._expansion
+        return sparse.csr_array((self._slopes(point), (e.row, e.col)), (e.n_rows, e.n_columns))
+
+    def curvature(self, weights: Floats) -> Curvature:
+        """That of the outputs' weighted sum."""
+        e, (first, second, value) = self._expansion, self._expansion.wide
+        mixed = weights[e.row[first]] * value
+        cells = np.r_[e.col, e.col[first], e.col[second]], np.r_[e.col, e.col[second], e.col[first]]
+        data = np.r_[weights[e.row] * e.bend, mixed, mixed]
+        factors = weights[self._owners] * self._signs
+        return Curvature(
+            sparse.csr_array((data, cells), (e.n_columns, e.n_columns)),
+            (self._columns * np.sqrt(np.abs(factors)))[:, factors != 0],
+            np.sign(factors[factors != 0]),
+        )
+
+    def hand_over(self, other: Expansion, point: Point) -> None:
+        """Write the rows into an expansion around `point`, which will measure them from now on."""
+        e = self._expansion
+        other.add(e.keys)
+        at = other.find(e.keys)
+        other.slope[at], other.bend[at], other.error[at] = self._slopes(point), e.bend, e.error
+        other.tested[at], other.varies[at] = True, e.varies | e.coupled[e.row]
+        other.known &= ~self.rows
+        other.coupled |= e.coupled
+
+    def _slopes(self, point: Point) -> Floats:
+        e = self._expansion
+        if self.centre is None:
+            return e.slope
+        step = self._space.step(self.centre, point)
+        slopes = e.slope + e.slope_changes(step)
+        pulls = self._signs * (step @ self._columns)
+        for row in np.unique(self._owners):
+            own = slice(*np.searchsorted(e.row, [row, row + 1]))
+            slopes[own] += (self._columns @ (pulls * (self._owners == row)))[e.col[own]]
+        return slopes
+
+    def _begin(self, point: Point) -> None:
+        space, e = self._space, self._expansion
+        site = Site(space, point, _FIRST_PROBE * space.scale(point))
+        self.centre, self._offsets = point, np.abs(site.offsets[0])
+        stencil, check = Stencil(site, e, np.arange(space.size)), SpotCheck(site)
+        curved = check.curved(e)
+        stencil.second_side((e.by_column(curved[e.row]) > 0) | (stencil.blocked != 0), curved)
+        e.coupled, e.error = check.couples(e), site.slope_errors(e)
+        if 0 < _PAIRS_COST * e.by_row(e.coupled[e.row]).max() < space.evaluator.remaining:
+            e.wide = quadratic_pairs(site, e, e.coupled)
+
+    def _leaking(self, site: Site, old: Point, misfit: Floats) -> Mask:
+        """The rows in which two halves of the step from `old` do not add up, to a part of `misfit`.
+
+        A random direction hides a function of a long sum, which a real step brings out.
+        """
+        half = site.rng.random(len(old.x)) < 0.5
+        halves = self._space.evaluator.evaluate(np.where([half, ~half], old.x, site.point.x))
+        leak = site.changes(halves).sum(axis=0) - site.changes(old.values)[0]
+        return np.abs(leak) > _WEAK * np.abs(misfit) + site.errors(self._expansion, _ROUND_OFF)
+
+    def _aged(self, stencil: Stencil, rows: Mask) -> Mask:
+        """Those of the rows whose bends have changed, by a sample of each."""
+        e = self._expansion
+        every = np.maximum(e.by_row(rows[e.row]) // _SAMPLE, 1)[e.row]
+        sample = rows[e.row] & (np.arange(len(e.row)) % every == 0)
+        if not sample.any():
+            return rows
+        bends, slopes = e.bend.copy(), e.slope.copy()
+        stencil.second_side(e.by_column(sample) > 0, rows)
+        change = (e.bend - bends) * sample
+        e.bend, e.slope = bends, slopes
+        return e.norms(change) > _AGED * e.norms(bends * sample)
+
+    def _learn(self, stencil: Stencil, rows: Mask, step: Floats) -> None:
+        """Make the curvature of these rows agree with the slopes that were just measured."""
+        e = self._expansion
+        error, d = e.slope - e.predicted, step[e.col]
+        e.bend += np.divide(error, d, out=np.zeros_like(d), where=~e.coupled[e.row] & (d != 0))
+        rows = rows & e.coupled
+        if (aged := self._aged(stencil, rows)).any():
+            stencil.second_side(e.by_column(aged[e.row]) > 0, aged)
+            kept = ~aged[self._owners]
+            self._columns, self._signs = self._columns[:, kept], self._signs[kept]
+            self._owners = self._owners[kept]
+            error = np.where(aged[e.row], e.slope - e.before - e.slope_changes(step), error)
+        along = e.by_row(error * d)
+        safe = np.abs(along) > _LEAST_COSINE * e.norms(error) * e.norms(d)
+        for row in np.flatnonzero(rows & safe):
+            column = e.by_column(error * (e.row == row)) / np.sqrt(abs(along[row]))
+            self._columns = np.column_stack([self._columns, column])
+            self._signs = np.append(self._signs, np.sign(along[row]))
+            self._owners = np.append(self._owners, row)
