@@ -10,6 +10,7 @@ from ccopt._plugins.task import Task
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 
+from ._lazy.head_start import head_start
 from ._mixed import Mixed
 from ._moves import Moves, gain, schedule_for
 from ._smooth.multistart import Multistart
@@ -35,7 +36,7 @@ class Auto:
         if len((space := Space(task.evaluator)).whole):
             return Mixed(task, rugged=True).run()
         starts = Multistart(task, space)
-        task = starts.find_groups()
+        task = starts.find_groups(head_start)
         while space.size and self._search(task, space, starts):
             task.evaluator.fit_box(x := best_point(task.evaluator).x.copy())
             task = replace(task, x0=x)

@@ -4,6 +4,7 @@ from ccopt._plugins.task import Task
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 
+from ._lazy.head_start import head_start
 from ._mixed import Mixed
 from ._smooth.multistart import Multistart
 
@@ -28,7 +29,7 @@ class Local:
         if len((space := Space(evaluator)).whole):
             return Mixed(task, rugged=False).run()
         starts = Multistart(task, space)
-        task = starts.find_groups()
+        task = starts.find_groups(head_start)
         context = Context(task)
         if not space.size:
             return
