@@ -115,7 +115,24 @@ def f9(dim: int = 1000) -> Sum:
     return Sum(costs, problem.lower, problem.upper, problem.ineq, 0.0)
 
 
-CASES = {case.__name__: case for case in (tariffs, blocks, rastrigin, basins, steps, f9)}
+def valleys(dim: int = 1000) -> Sum:
+    """Rosenbrock's chains of four, each with a second minimum, under a sum of exponentials."""
+    rng = np.random.default_rng(dim)
+    best, weights = rng.uniform(-2, 2, dim), rng.uniform(0.5, 2, dim)
+    first = np.flatnonzero(np.arange(dim - 1) % 4 < 3)
+
+    def costs(x: Floats) -> Floats:
+        z = x - best
+        valley = z[:, first] * (z[:, first] + 2) - z[:, first + 1]
+        return np.hstack([z * (z - weights), 30 * valley**2])
+
+    def load(x: Floats) -> Floats:
+        return (2 * weights * np.expm1((x - best) / 2)).sum(axis=1)
+
+    return Sum(costs, np.full(dim, -5.0), np.full(dim, 5.0), load, 0.0)
+
+
+CASES = {case.__name__: case for case in (tariffs, blocks, rastrigin, basins, steps, f9, valleys)}
 
 
 def measure(case: Sum, terms: bool, max_evals: int, seed: int) -> str:
