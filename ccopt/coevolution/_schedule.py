@@ -5,14 +5,15 @@ from numpy.typing import ArrayLike
 
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-# The best contributor's share, beside claims that add up to one. All the others together then
-# keep about a tenth: enough to notice that one of them has begun to pay.
+# The contributors' share, beside claims that add up to one. All the others together then keep
+# about a tenth: enough to notice that one of them has begun to pay.
 _LEAD = 10.0
 # What is left of a contender's earlier gains after its next turn. Gains fall by orders of
 # magnitude as a search converges, so old ones must be forgotten fast.
 _MEMORY = 1 / 8
 
 _UNTRIED = -2 / 3  # failures before the first turn, which triples a fading claim
+_TINY = float(np.finfo(float).tiny)
 
 
 class Schedule:
@@ -32,7 +33,7 @@ class Schedule:
     ) -> None:
         self._claims = np.asarray(claims, dtype=float)
         self._waits = np.zeros_like(self._claims) + np.asarray(waits)
-        self._slow, self._fading = max(slow, np.finfo(float).tiny), fading
+        self._slow, self._fading = max(slow, _TINY), fading
         self._rates: Floats = np.zeros_like(self._claims)
         self._stakes: Floats = np.zeros_like(self._claims)
         self._failures = np.full_like(self._claims, _UNTRIED)
@@ -42,7 +43,8 @@ class Schedule:
         claims = ready * self._claims / (1 + self._failures) ** self._fading
         rates = ready * (self._rates + self._stakes)
         pace = max(rates.max(), self._slow)
-        shares = claims / claims.sum() + _LEAD * (rates / pace) * (rates.max() / pace)
+        lead = _LEAD * (rates.max() / pace) ** 2
+        shares = claims / claims.sum() + lead * (rates / max(rates.sum(), _TINY))
         times = np.divide(self._waits, shares, out=np.full_like(shares, np.inf), where=shares > 0)
         k = int(times.argmin())
         self._waits = np.maximum(self._waits - times[k] * shares, 0.0)

@@ -76,7 +76,8 @@ class CMA(Search):
 
     @property
     def stake(self) -> float:
-        return self._stake
+        """The last spread of a rival says nothing of the run that follows it."""
+        return np.inf if self._finished and self._rival else self._stake
 
     def ask(self) -> Floats:
         if self._finished:

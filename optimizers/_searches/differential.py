@@ -5,6 +5,8 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt.coevolution import Search
 
+_FLAT = 1e-15  # a relative spread of scores that is round-off
+
 
 class Differential(Search):
     """One subpopulation: current-to-pbest/1 mutation with an archive, binomial crossover."""
@@ -32,8 +34,7 @@ class Differential(Search):
         if not self._scores.size:
             return x
         ranked = self._scores.argsort(kind="stable")
-        best, worst = self._scores[ranked[0]], self._scores[ranked[-1]]
-        if worst - best <= 1e-15 * abs(best):
+        if self._converged:
             return x[:0]
         u = rng.random((6, n))
         mean_f, mean_cr = self._memory[(u[0] * len(self._memory)).astype(int)].T
@@ -76,7 +77,12 @@ class Differential(Search):
 
     @property
     def stake(self) -> float:
-        return float(self._scores.mean() - self._scores.min())
+        """Unknown once it has converged, since a new population follows."""
+        return np.inf if self._converged else float(self._scores.mean() - self._scores.min())
+
+    @property
+    def _converged(self) -> bool:
+        return bool(np.ptp(self._scores) <= _FLAT * abs(self._scores.min()))
 
     def members(self) -> Floats:
         return self._population
