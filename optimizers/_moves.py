@@ -21,7 +21,7 @@ from ._searches.groupwise import Groupwise
 from ._searches.parts import Parts
 from ._searches.relaxation import Unconstrained, WeightedViolation
 from ._searches.room import penalties_for_squares, thin_inequalities
-from ._smooth.loosening import tighten
+from ._smooth.loosening import Loosening
 from ._smooth.multistart import Multistart
 
 # A turn is a twelfth of the budget, so that every move gets several. It has 10 to 100 evaluations
@@ -88,6 +88,7 @@ class Moves:
         pause = space.size * (_LONG_DESCENT if self._suits_descent else _SHORT_DESCENT)
         starts.longest = max(pause, _SMALL_TURN // 4)
         self._scanner, self._trend = Scan(space, task.rng), Trend(space, layout, task.rng)
+        self._loosening = Loosening(space, starts, self._turn // 8, task.rng)
         groups = [space.variables[members] for members in layout.members]
         self._parts = Parts(task, groups, list(~layout.full))
         self._groupwise = Groupwise(context, self._parts)
@@ -110,7 +111,7 @@ class Moves:
         if "descend" not in self._without:
             self._starts.begin(self._turn // 4)
             if self._infeasible() and (best := best_point(self._evaluator)).finite:
-                tighten(self._space, self._starts.layout, best, self._turn // 4, self._task.rng)
+                self._loosening.enter(best)
             self._prices = self._starts.prices
             self._optimum = best_point(self._evaluator) if self._starts.converged else None
 
@@ -146,6 +147,7 @@ class Moves:
             "descend": Offer(self.descend, 0.5, 0.3, lambda: starts.unfinished is not None),
             "restart": Offer(self.restart, 0.5 if ended else 0.2, 0.3),
             "relax": Offer(self.relax, 0.5, 0.1 if ended else 0, self._may_relax),
+            "loosen": Offer(self.loosen, 0.5, 0.3, self._may_loosen),
         }
         kept = [offer for name, offer in offers.items() if name not in self._without]
         return [offer._replace(wait=offer.wait * turn) for offer in kept]
@@ -162,6 +164,11 @@ class Moves:
         self._n_agreeing += 1
         if self._optimum is not None and not _agree(self._optimum, end):
             self._optimum = None
+        self._take_prices(best, self._starts.prices)
+
+    def loosen(self, best: Point) -> None:
+        """Descend with slack in the constraints, and then without."""
+        self._loosening.oscillate(best, self._starts.prices)
         self._take_prices(best, self._starts.prices)
 
     def scan(self, best: Point) -> None:
@@ -268,10 +275,16 @@ class Moves:
 
     def _may_relax(self) -> bool:
         """Not if all descents meet, nor for a way back that the context is on already."""
-        if self._optimum is not None and self._n_agreeing >= _AGREEING_RESTARTS:
-            return False
         on_it = self._relaxed is not None and self._lead(self._context.point) > _NEW_BASIN
-        return self._constrained and not on_it
+        return self._constrained and not (on_it or self._one_optimum)
+
+    def _may_loosen(self) -> bool:
+        """Where a constraint binds, unless all descents meet."""
+        return bool(self._starts.prices.any()) and not (self._infeasible() or self._one_optimum)
+
+    @property
+    def _one_optimum(self) -> bool:
+        return self._optimum is not None and self._n_agreeing >= _AGREEING_RESTARTS
 
     def _lead(self, point: Point) -> float:
         """What a point would gain if it were feasible."""

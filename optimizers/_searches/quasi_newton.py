@@ -62,7 +62,9 @@ class QuasiNewton(Search):
         self._tried: Floats = np.zeros(1)  # lengths along it, and their scores
         self._scores: Floats = np.zeros(1)
         self._stalled_at: float | None = None
-        self._asked = self._lowest_part = np.empty(0)
+        self._asked: Floats = np.empty(0)
+        self._lowest_part: Floats = np.empty(0)
+        self._slopes: Floats = np.empty(0)
 
     def resume(self, part: Floats, score: float) -> None:
         # Its own lowest point lies on a kink, where slopes mislead. It goes on from beyond that.

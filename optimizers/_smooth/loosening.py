@@ -1,9 +1,4 @@
-"""Descents under constraints that are loosened at first, and tightened in stages.
-
-A constraint with no inside, such as `h**2 <= 0` or `x * y <= 0` for positive variables, has no
-multiplier at the optimum, and a descent creeps or sticks there. A little slack makes it an ordinary
-constraint (Scholtes, 2001).
-"""
+"""Descents under constraints that are loosened for a while."""
 
 import numpy as np
 
@@ -11,38 +6,83 @@ from ccopt._evaluation.points import Point, excess
 from ccopt._problem.arrays import Floats
 from ccopt._steps.space import Space
 
-from .descent import Descent
-from .layout import Layout
+from .multistart import Multistart
 
-_RADIUS = 3e-3  # of the ranges: the first slack is what such a step changes in a constraint
+_RADIUS = 3e-3  # of the ranges: the first trust radius, and the step that sizes the first slack
 _SAMPLES = 10
 _NEAR = 0.01  # of the first slack: a point that violates more has other troubles
-_STAGES = 1.0, 0.1, 1e-2, 1e-4, 1e-6, 0.0  # shares of it; the first ones choose the basin
+_STAGES = 1.0, 0.1, 1e-2, 1e-4, 1e-6  # shares of it; the first ones choose the basin
+# What a slack is worth at the multipliers, as a share of the objective: the least, and the most
+# that is tried without a gain.
+_WORTH = 1e-3, 3e-2
+_WIDER = 2.5
+_BISECTIONS = 4
 
 
-def tighten(
-    space: Space, layout: Layout, point: Point, n_evals: int, rng: np.random.Generator
-) -> Point:
-    """The end of the last stage, or `point` itself unless that is nearly feasible.
+class Loosening:
+    """Two uses of slack: to get into constraints with no inside, and over walls that they make.
 
-    Each stage has about `n_evals` evaluations.
+    Args:
+        n_evals: After so many, a descent that meets kinks is given up.
     """
-    slack = _typical_changes(space, point, rng)
-    if not (np.isfinite(slack).all() and (excess(point.values)[0] <= _NEAR * slack).all()):
-        return point
-    model, multipliers = None, None
-    for share in _STAGES:
-        descent = Descent(space, layout, point, multipliers, _RADIUS, model)
-        model = descent.model
-        model.slack = share * slack
-        end = descent.run(n_evals, n_evals // 4)
-        point, multipliers = model.point, model.multipliers
-    return end
 
+    def __init__(
+        self, space: Space, starts: Multistart, n_evals: int, rng: np.random.Generator
+    ) -> None:
+        self._space, self._starts, self._n_evals, self._rng = space, starts, n_evals, rng
 
-def _typical_changes(space: Space, point: Point, rng: np.random.Generator) -> Floats:
-    low, high = space.box(point, _RADIUS * space.scale(point))
-    steps = rng.uniform(low, high, (_SAMPLES, space.size))
-    values = space.evaluator.evaluate(np.array([space.moved(point, step) for step in steps]))
-    with np.errstate(invalid="ignore"):
-        return np.median(abs(excess(values) - excess(point.values)), axis=0)
+    def enter(self, point: Point) -> None:
+        """From a nearly feasible point, descend under ever less slack (Scholtes, 2001).
+
+        A constraint such as `h**2 <= 0` has no multiplier at the optimum, so a descent creeps or
+        sticks there. A little slack makes it an ordinary one.
+        """
+        slack, prices = self._typical_changes(point), None
+        if np.isfinite(slack).all() and (excess(point.values)[0] <= _NEAR * slack).all():
+            for share in _STAGES:
+                point, prices = self._descend(point, prices, share * slack)
+            self._starts.polish(point, self._n_evals, prices, _RADIUS)
+
+    def oscillate(self, best: Point, prices: Floats) -> None:
+        """Give slack to the constraints that bind, descend, take it back and descend again.
+
+        The way out can cross a ridge that the way back does not (Glover's strategic oscillation).
+        The slack grows until the end is worse, and the best amount is then found by bisection.
+        """
+        priced = prices > 0
+        unit = priced * abs(best.f) / (priced.sum() * np.where(priced, prices, 1.0))
+        outside, ends = {0.0: (best, prices)}, {0.0: best}
+
+        def attempt(worth: float) -> bool:
+            start = outside[max(less for less in outside if less < worth)]
+            outside[worth] = point, paid = self._descend(*start, worth * unit)
+            end = self._starts.polish(point, self._n_evals, paid, _RADIUS)
+            ahead, ends[worth] = all(map(end.clearly_beats, ends.values())), end
+            return ahead
+
+        worth, leader = _WORTH[0] * _WIDER ** self._rng.random(), 0.0
+        while worth < (1.0 if leader else _WORTH[1]):
+            if attempt(worth):
+                leader = worth
+            elif ends[leader].clearly_beats(ends[worth]):
+                break
+            worth *= _WIDER
+        low, high = leader / _WIDER, worth
+        for _ in range(_BISECTIONS if leader else 0):
+            below = leader / low > high / leader
+            worth = float(np.sqrt(leader * (low if below else high)))
+            if attempt(worth):
+                low, leader, high = (low, worth, leader) if below else (leader, worth, high)
+            else:
+                low, high = (worth, high) if below else (low, worth)
+
+    def _descend(self, start: Point, prices: Floats | None, slack: Floats) -> tuple[Point, Floats]:
+        return self._starts.loosened(start, self._n_evals, prices, _RADIUS, slack)
+
+    def _typical_changes(self, point: Point) -> Floats:
+        space = self._space
+        low, high = space.box(point, _RADIUS * space.scale(point))
+        steps = self._rng.uniform(low, high, (_SAMPLES, space.size))
+        values = space.evaluator.evaluate(np.array([space.moved(point, step) for step in steps]))
+        with np.errstate(invalid="ignore"):
+            return np.median(abs(excess(values) - excess(point.values)), axis=0)

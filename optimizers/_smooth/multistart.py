@@ -19,6 +19,7 @@ from .starts import first_start, random_start
 
 _NEAR = -1.5, -0.5  # decimal exponents of a near restart's radius: a few basins away
 _POLISH = 40  # evaluations for each variable: a dozen Newton steps
+_LOOSENED = 100  # likewise, for a descent that may have far to go
 # In evaluations for each variable. Finding groups and their pairs costs about ten, so a descent
 # that could use them goes without for a few steps, and for good if the budget is small.
 _BLIND, _BLIND_ROUGH, _PAYS_BACK = (6, 15), 25, 30
@@ -102,6 +103,15 @@ class Multistart:
         descent = self._new(start, prices, radius)
         return self.resume(descent, n_evals, max(_POLISH * self._space.size, n_evals))
 
+    def loosened(
+        self, start: Point, n_evals: int, prices: Floats | None, radius: float, slack: Floats
+    ) -> tuple[Point, Floats]:
+        """Descend with this slack in the constraints. Gives the end and its multipliers."""
+        descent = self._new(start, prices, radius)
+        descent.model.slack = slack
+        descent.run(max(_LOOSENED * self._space.size, n_evals), n_evals)
+        return descent.model.point, descent.model.multipliers
+
     def resume(
         self, descent: Descent, n_evals: int, longest: float = np.inf, first: bool = False
     ) -> Point:
@@ -117,7 +127,8 @@ class Multistart:
         )
         if point.rank <= self._rank or descent is self.unfinished:
             self._rank = min(point.rank, self._rank)
-            if point.violation == 0 and not descent.met_kinks:  # at a kink they can be anything
+            # At a kink they can be anything.
+            if self.converged or (point.violation == 0 and not descent.met_kinks):
                 self.prices = descent.model.multipliers
             self.unfinished = None if descent.finished else descent
         return point

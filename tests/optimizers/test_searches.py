@@ -152,7 +152,7 @@ def test_relaxing_again_frees_the_groups_that_sit_in_a_local_minimum():
 def test_a_penalty_that_is_flat_gives_way_to_the_feasibility_rules():
     # Outside, the violation levels off at 1, while the objective falls without a useful limit.
     optimizer = Auto()
-    optimizer._without = ("descend", "scan", "trend", "restart", "relax")
+    optimizer._without = ("descend", "scan", "trend", "restart", "relax", "loosen")
     problem = ccopt.Problem(
         lambda x: -1 / (1e-30 + (x**2).sum(axis=1)),
         [-5] * 3,

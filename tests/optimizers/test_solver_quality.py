@@ -50,7 +50,7 @@ def test_ramps_written_with_abs_do_not_hide_a_joint_move():
         vectorized=True,
     )
     optimizer = Auto()
-    optimizer._without = ("refine", "explore", "trend", "restart", "relax", "satisfy")
+    optimizer._without = ("refine", "explore", "trend", "restart", "relax", "loosen", "satisfy")
     assert reaches(problem, 0, 0.01, 20_000, optimizer=optimizer)
 
 
