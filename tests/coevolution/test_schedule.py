@@ -32,3 +32,17 @@ def test_the_lead_changes_hands():
 
 def test_slight_gains_earn_no_lead():
     assert shares(Schedule([1, 1], slow=1.0), [10, 10], [1e-2, 0])[0] < 0.55
+
+
+def test_many_slight_gains_leave_the_idle_their_tenth():
+    found = shares(Schedule([20, *[1] * 20]), [1] * 21, [0, *[1e-9] * 20])
+    assert found[0] == pytest.approx(0.5 / 11, abs=0.01)
+
+
+def test_one_fruitless_turn_does_not_starve_a_search_that_is_under_way():
+    for under_way in (True, False):
+        schedule = Schedule([1, 1])
+        schedule.record(0, 10, 1.0)
+        schedule.record(0, 10, 0.0, under_way=under_way)
+        schedule.record(1, 10, 1e-9)
+        assert (schedule.next() == 0) == under_way
