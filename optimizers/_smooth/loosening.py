@@ -37,7 +37,8 @@ class Loosening:
         A constraint such as `h**2 <= 0` has no multiplier at the optimum, so a descent creeps or
         sticks there. A little slack makes it an ordinary one.
         """
-        slack, prices = self._typical_changes(point), None
+        slack = self._typical_changes(point)
+        prices = np.zeros_like(slack)
         if np.isfinite(slack).all() and (excess(point.values)[0] <= _NEAR * slack).all():
             for share in _STAGES:
                 point, prices = self._descend(point, prices, share * slack)
@@ -76,7 +77,7 @@ class Loosening:
             else:
                 low, high = (worth, high) if below else (low, worth)
 
-    def _descend(self, start: Point, prices: Floats | None, slack: Floats) -> tuple[Point, Floats]:
+    def _descend(self, start: Point, prices: Floats, slack: Floats) -> tuple[Point, Floats]:
         return self._starts.loosened(start, self._n_evals, prices, _RADIUS, slack)
 
     def _typical_changes(self, point: Point) -> Floats:

@@ -104,7 +104,7 @@ class Multistart:
         return self.resume(descent, n_evals, max(_POLISH * self._space.size, n_evals))
 
     def loosened(
-        self, start: Point, n_evals: int, prices: Floats | None, radius: float, slack: Floats
+        self, start: Point, n_evals: int, prices: Floats, radius: float, slack: Floats
     ) -> tuple[Point, Floats]:
         """Descend with this slack in the constraints. Gives the end and its multipliers."""
         descent = self._new(start, prices, radius)
