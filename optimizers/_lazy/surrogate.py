@@ -23,7 +23,6 @@ _STILL = 1e-6  # of the longest move: a variable that moved less keeps its slope
 _WEAK, _ROUND_OFF = 0.02, 100.0  # a leak counts from this share of the misfit, and so many ulps
 _SAMPLE = 16  # bends of a coupled row that are measured with each set of slopes
 _AGED = 0.15  # their change, from which the others are worth a probe each
-_LEAST_COSINE = 1e-2  # between the error and the step, for a symmetric rank-one update
 _PAIRS_COST = 3  # probes for each variable that must be left, for the pairs to be sought
 
 
@@ -176,8 +175,7 @@ class Surrogate:
             self._columns, self._signs = self._columns[:, kept], self._signs[kept]
             self._owners = self._owners[kept]
             error = np.where(aged[e.row], e.slope - e.before - e.slope_changes(step), error)
-        along = e.by_row(error * d)
-        safe = np.abs(along) > _LEAST_COSINE * e.norms(error) * e.norms(d)
+        along, safe = e.secants(error, d)
         for row in np.flatnonzero(rows & safe):
             column = e.by_column(error * (e.row == row)) / np.sqrt(abs(along[row]))
             self._columns = np.column_stack([self._columns, column])

@@ -17,7 +17,7 @@ from .folding import Folding
 LARGEST_FULL = 300
 _MAX_STRIDE = 1.4  # times the expected one: a longer path means that the step size is too small
 _LEAST_REACH = 1e-15  # of the ranges
-_FLAT = 1e-15  # a relative spread of scores that is round-off
+FLAT = 1e-15  # a relative spread of scores that is round-off
 
 
 def usual_size(n: int) -> int:
@@ -124,7 +124,7 @@ class CMA(Search):
         self._shortfall = max(min(behind, self._shortfall), 0.0)
         self._to_beat = min(best, self._to_beat)
         self._stake, reach = spread + abs(behind), self._sigma * step
-        flat = spread <= _FLAT * abs(best) and self._idle > 3
+        flat = spread <= FLAT * abs(best) and self._idle > 3
         stuck = self._idle > (15 if self._rival else 120) + 30 * n / self._size
         # Converging on a bowl brings about n times the spread of a generation.
         settled = self._rival and 30 * n * spread < behind and reach < 0.3 * self._first_sigma

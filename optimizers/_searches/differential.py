@@ -5,7 +5,7 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt.coevolution import Search
 
-_FLAT = 1e-15  # a relative spread of scores that is round-off
+from .cma import FLAT
 
 
 class Differential(Search):
@@ -34,7 +34,7 @@ class Differential(Search):
         if not self._scores.size:
             return x
         ranked = self._scores.argsort(kind="stable")
-        if self._converged:
+        if _converged(self._scores[ranked[0]], self._scores[ranked[-1]]):
             return x[:0]
         u = rng.random((6, n))
         mean_f, mean_cr = self._memory[(u[0] * len(self._memory)).astype(int)].T
@@ -78,11 +78,8 @@ class Differential(Search):
     @property
     def stake(self) -> float:
         """Unknown once it has converged, since a new population follows."""
-        return np.inf if self._converged else float(self._scores.mean() - self._scores.min())
-
-    @property
-    def _converged(self) -> bool:
-        return bool(np.ptp(self._scores) <= _FLAT * abs(self._scores.min()))
+        best = self._scores.min()
+        return np.inf if _converged(best, self._scores.max()) else float(self._scores.mean() - best)
 
     def members(self) -> Floats:
         return self._population
@@ -95,3 +92,7 @@ class Differential(Search):
         weights = gains / gains.sum()
         self._memory[self._slot] = weights @ f**2 / (weights @ f), weights @ cr
         self._slot = (self._slot + 1) % len(self._memory)
+
+
+def _converged(best: float, worst: float) -> bool:
+    return worst - best <= FLAT * abs(best)

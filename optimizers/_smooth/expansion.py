@@ -125,6 +125,12 @@ class Expansion:
         self.before, self.predicted = self.slope, self.slope + change
         self.slope, self.travel = self.predicted.copy(), self.travel + np.abs(change)
 
+    def secants(self, error: Floats, d: Floats) -> tuple[Floats, Mask]:
+        """Each row's slope error along the step, and the rows that can take a rank-one update."""
+        along = self.by_row(error * d)
+        clear = np.abs(along) > _LEAST_COSINE * self.norms(error) * self.norms(d)
+        return along, self.coupled & clear
+
     def learn(self, entries: Mask, step: Floats) -> None:
         """Make these entries' narrow rows predict the slopes that were measured after `step`.
 
@@ -132,8 +138,7 @@ class Expansion:
         updating). A row without interactions gets one for each variable.
         """
         error, d = (self.slope - self.predicted) * entries, step[self.col] * entries
-        along = self.by_row(error * d)
-        safe = self.coupled & (np.abs(along) > _LEAST_COSINE * self.norms(error) * self.norms(d))
+        along, safe = self.secants(error, d)
         scaled = error * np.divide(1, along, out=np.zeros_like(along), where=safe)[self.row]
         alone = ~self.coupled[self.row] & (d != 0)
         self.bend += scaled * error + np.divide(error, d, out=np.zeros_like(d), where=alone)

@@ -47,7 +47,7 @@ class Multistart:
         self._last: Model | None = None
         self.converged = False  # whether the last descent passed the test for a local optimum
 
-    def find_groups(self, head_start: HeadStart | None = None) -> Task:
+    def find_groups(self, head_start: HeadStart) -> Task:
         """Descend for as long as that needs no groups, and then give the task with its groups.
 
         `head_start` may take the first descent part of its way by cheaper means.
@@ -56,7 +56,7 @@ class Multistart:
         if task.find_groups is None:
             return task
         if 0 < _FIRST_STEP * size < evaluator.remaining and (start := self._first_start()).finite:
-            led = head_start(self._space, self.layout, start, task.rng) if head_start else None
+            led = head_start(self._space, self.layout, start, task.rng)
             first, descent = evaluator.n_evals, led or self._new(start)
             self._last = descent.model
 
