@@ -137,6 +137,7 @@ class Moves:
         starts, turn = self._starts, self._turn
         ended = starts.unfinished is None and not self._infeasible()
         scan_wait = 0 if self._suits_descent else 0.3
+        descend_wait = 0.3 * min(1, starts.longest / turn)
         trend_wait = 0 if ended else self._trend.cost / 4 / turn
         offers = {
             "satisfy": Offer(self.satisfy, 3.0, 0, self._infeasible),
@@ -144,7 +145,7 @@ class Moves:
             "refine": Offer(self.refine, 1.0, 1 if ended else 0, self._may_refine, self._refining),
             "trend": Offer(self.trend, 0.5, trend_wait, lambda: self._trend.applies),
             "explore": Offer(self.explore, 1.5, 0.7),
-            "descend": Offer(self.descend, 0.5, 0.3, lambda: starts.unfinished is not None),
+            "descend": Offer(self.descend, 0.5, descend_wait, lambda: bool(starts.unfinished)),
             "restart": Offer(self.restart, 0.5 if ended else 0.2, 0.3),
             "relax": Offer(self.relax, 0.5, 0.1 if ended else 0, self._may_relax),
             "loosen": Offer(self.loosen, 0.5, 0.3, self._may_loosen),
@@ -153,9 +154,13 @@ class Moves:
         return [offer._replace(wait=offer.wait * turn) for offer in kept]
 
     def descend(self, best: Point) -> None:
-        """Go on with the best descent."""
-        if self._starts.unfinished:
-            self._starts.resume(self._starts.unfinished, self._turn // 4)
+        """Go on with the best descent, or from the best point if another move has passed it."""
+        starts, descent = self._starts, self._starts.unfinished
+        if descent and best.clearly_beats(descent.model.point):
+            starts.unfinished = None
+            starts.polish(best, self._turn // 4, self._prices, _TREND_RADIUS)
+        elif descent:
+            starts.resume(descent, self._turn // 4)
         self._take_prices(best, self._starts.prices)
 
     def restart(self, best: Point) -> None:
@@ -238,6 +243,8 @@ class Moves:
                 self._hopeful_until = self._n_starts + 1
         elif fell and self._repair(after).violation > 0:
             self._polish(after, 0 * self._prices)
+        if after.rank <= best_point(self._evaluator).rank and after.violation == 0:
+            self._take_prices(best, 0 * self._prices)
         hope = _HOPE * _fall(before.f, after.f) if fell else 0.0
         outside = after.violation > _NEARLY * before.violation
         if outside and np.abs(self._space.step(before, after)).max() < _FAR:

@@ -67,6 +67,9 @@ class Loop:
 
     Args:
         visit: The evaluations of one visit, for the number of variables.
+
+    Attributes:
+        hopeful: Whether the last cycle visited a search that has not stalled since it last gained.
     """
 
     def __init__(
@@ -83,6 +86,8 @@ class Loop:
         self._queue: list[int] = []
         self._rescored = False
         self._fruitless = np.zeros(len(sizes))  # evaluations since each group last gained
+        self._stalled = np.zeros(len(sizes), dtype=bool)  # whether a search has ended since then
+        self.hopeful = False
 
     def cycle(self, go_on: Callable[[Context], bool]) -> None:
         """Visit the groups until `go_on` says no, or the cycle is over.
@@ -90,7 +95,7 @@ class Loop:
         A cycle has as many visits as there are groups. If the handler has changed the scores, one
         to each group comes first, so that all have answered when the handler looks again.
         """
-        context, n = self._context, len(self._populations)
+        context, n, self.hopeful = self._context, len(self._populations), False
         if self._schedule is None:
             self._queue = self._queue or list(range(n))
         elif not self._queue:
@@ -121,7 +126,10 @@ class Loop:
         # A stake is a hope, which fades as it is pursued, and is never for more than the score.
         self._fruitless[k] = cost + (0 if gain else self._fruitless[k])
         stake = min(self._populations[k].stake, abs(score)) / self._fruitless[k]
-        schedule.record(k, cost, gain, stake, self._populations[k].under_way)
+        under_way = self._populations[k].under_way
+        self._stalled[k] = not under_way or (self._stalled[k] and not gain)
+        self.hopeful |= not self._stalled[k]
+        schedule.record(k, cost, gain, stake, under_way)
         schedule.encourage(self._neighbours[k], _SPILL * gain / cost)
 
 

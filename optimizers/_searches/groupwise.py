@@ -112,5 +112,6 @@ class Groupwise:
         while evaluator.n_evals < end:
             before = context.score(context.point)
             loop.cycle(lambda _: evaluator.n_evals < end)
-            if until_idle and abs(context.score(context.point) - before) <= _IDLE * abs(before):
+            idle = abs(context.score(context.point) - before) <= _IDLE * abs(before)
+            if until_idle and idle and not loop.hopeful:
                 return
