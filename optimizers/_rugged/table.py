@@ -12,6 +12,8 @@ from .sampler import Sampler
 # variable's typical slope: from greedy to exploring, as in Jones's DIRECT.
 _OPTIMISM = (0.0, 0.0, 0.05, 0.3, 1.0)
 SPLITS = len(_OPTIMISM)
+# The steepest of so many lowest intervals caps that slope: steep walls say nothing of the floor.
+_FLOOR = 3
 
 
 class Table:
@@ -42,10 +44,13 @@ class Table:
         self._add(np.hstack([lower, lower + grid * (upper - lower), upper]))
         with np.errstate(invalid="ignore"):
             rises = np.nan_to_num(np.abs(np.diff(self.f)), posinf=0.0)
-        self._slope = np.quantile(rises, 0.7, axis=1, keepdims=True) * k / (upper - lower)
+        floor = np.argsort(np.minimum(self.f[:, 1:], self.f[:, :-1]), axis=1)[:, :_FLOOR]
+        steepest = np.take_along_axis(rises, floor, axis=1).max(axis=1, keepdims=True)
+        typical = np.quantile(rises, 0.7, axis=1, keepdims=True)
+        self._slope = np.minimum(typical, steepest) * k / (upper - lower)
 
     def refine(self, priced: Floats) -> None:
-        """Split the most promising intervals of each variable, and try a rival basin's bottom."""
+        """Split the most promising intervals of each variable."""
         rows = np.arange(len(self.variables))
         lowest, width = np.minimum(priced[:, 1:], priced[:, :-1]), np.diff(self.x)
         middle = self.x[:, :-1] + width / 2
@@ -55,8 +60,6 @@ class Table:
             best = np.argmin(lowest - (optimism + 1e-9) * self._slope * width, axis=1)
             new.append(splits[rows, best])
             lowest[rows, best] = np.inf
-        rival = _rival_bottom(self.x, priced)
-        new[-1] = np.where(np.isfinite(rival) & (rival != np.array(new)).all(0), rival, new[-1])
         self._add(np.transpose(new))
 
     def priced(self, prices: Floats, tilt: Floats) -> Floats:
@@ -84,22 +87,6 @@ class Table:
             np.take_along_axis(np.hstack(both), order, axis=1)
             for both in ((self.x, x), (self.f, f), (self.sample, sample))
         )
-
-
-def _rival_bottom(x: Floats, priced: Floats) -> Floats:
-    """For each row with two dips, the vertex of a parabola through the higher, if it would win.
-
-    Splitting alone is slow to find a narrow basin between steep walls. Other rows get NaN.
-    """
-    lowest, inner = priced.min(axis=1, keepdims=True), priced[:, 1:-1]
-    with np.errstate(all="ignore"):
-        slopes = np.diff(priced) / np.diff(x)
-        left, right = slopes[:, :-1], slopes[:, 1:]
-        bend = (right - left) / (x[:, 2:] - x[:, :-2])
-        shift = -left / (2 * bend) - np.diff(x)[:, :-1] / 2
-        rival = (left < 0) & (right > 0) & (inner > lowest)
-        wins = rival & (rival.sum(axis=1, keepdims=True) == 1) & (inner - bend * shift**2 < lowest)
-    return np.fmax.reduce(np.where(wins, x[:, 1:-1] + shift, np.nan), axis=1)
 
 
 def _round_nearby(middle: Floats, width: Floats) -> Floats:
