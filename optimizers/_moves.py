@@ -180,7 +180,8 @@ class Moves:
         """Sample along each variable, and combine the best values."""
         held = self._context.point
         self._steer(best)
-        point, prices = self._scanner.run(self._context, self._prices, self._scan_paid)
+        exact = self._starts.converged and self._constrained
+        point, prices = self._scanner.run(self._context, self._prices, self._scan_paid, exact)
         if self._on_its_way:
             self._context.point = held
         far = np.abs(self._space.step(best, point)).max() > _FAR

@@ -18,6 +18,8 @@ _FEW_VARIABLES, _FEW_COLOURS = 200, 10  # a scan must afford so many, or all
 _SHARE, _PAID_SHARE = 0.25, 0.45  # of the evaluations left: a coarser scan finds nothing new
 _GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
+_JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
+_FEW = 0.05  # of the variables: so few can jump without changing the multipliers much
 
 
 class Scan:
@@ -28,6 +30,7 @@ class Scan:
         self._sampler = Sampler(space.evaluator, rng)
         self._spared = 0  # evaluations, in the last scan
         self._samples = 80.0  # for each variable; more after a scan that found nothing
+        self._jumped_from: Point | None = None
 
     @property
     def applies(self) -> bool:
@@ -42,11 +45,12 @@ class Scan:
         self._samples = min(1.6 * self._samples, 1000)
 
     def run(
-        self, context: Context, multipliers: Floats, paid: bool = False
+        self, context: Context, multipliers: Floats, paid: bool = False, exact: bool = False
     ) -> tuple[Point, Floats]:
         """A promising point near or inside the feasible region, and new multipliers.
 
         If the last scan has `paid`, this one may take more of what is left of the budget.
+        `exact` multipliers, those of a local optimum, price a few jumps better than a blend's do.
         """
         space, base = self._space, context.point
         self._sampler.try_sharing(base, space.variables)
@@ -63,6 +67,10 @@ class Scan:
         allowed, prices = self._refine(
             table, limits, Prices(multipliers, np.zeros(n), multipliers), n_rounds
         )
+        tried = self._jumped_from is not None and not base.clearly_beats(self._jumped_from)
+        if exact and not tried and (x := _few_jumps(table, multipliers)) is not None:
+            self._jumped_from = base
+            return limits.evaluate(x), multipliers
         point, as_predicted = self._combine(table, limits, allowed)
         if not as_predicted:
             _one_at_a_time(table, context, prices)
@@ -103,6 +111,16 @@ class Scan:
         predicted = table.interpolate(chosen.x).sum()
         slack = 0.1 * abs(predicted) + 1e-12 * abs(base.f)
         return point, bool(point.finite and point.f - base.f <= predicted + slack)
+
+
+def _few_jumps(table: Table, multipliers: Floats) -> Floats | None:
+    """Each variable's best sample where that lowers the Lagrangian, if it does for only a few."""
+    priced = table.priced(multipliers, np.zeros(len(table.x)))
+    pays = priced.min(axis=1) < -_JUMP * abs(table.base.f)
+    if not 0 < pays.mean() <= _FEW:
+        return None
+    best = table.x[np.arange(len(pays)), priced.argmin(axis=1)]
+    return np.where(pays, best, table.base.x[table.variables])
 
 
 def _one_at_a_time(table: Table, context: Context, prices: Prices) -> None:
