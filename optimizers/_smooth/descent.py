@@ -198,7 +198,7 @@ class Descent:
             if gain < 0.2 * abs(expected) and not errors[wrong].sum() > 0.3 * abs(expected - gain):
                 wrong[:], radius = True, np.minimum(radius, 0.35 * lengths.max())
         if gain > 0.2 * abs(expected):
-            radius[~wrong & (lengths > 0.9 * radius)] *= 2.5
+            radius[~wrong & (lengths > 0.9 * self._merit.reach * radius)] *= 2.5
         self._radius = np.clip(radius, 1e-15, min(1.0, max(1e3 * lengths.max(), 1e-6)))[piece]
 
     def _errors(self, step: Step, expected: float, trial: Point, piece: Indices) -> Floats:

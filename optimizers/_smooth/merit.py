@@ -65,6 +65,11 @@ class Merit:
         self._weigh(c, step)
         return step
 
+    @property
+    def reach(self) -> float:
+        """The share of the trust region that the last step was meant to fill, at most."""
+        return _FOR_CONSTRAINTS if self.relief.any() else 1.0
+
     def penalty(self, c: Floats) -> float:
         return float(self.weights @ np.maximum(c, 0))
 
