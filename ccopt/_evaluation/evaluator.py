@@ -142,6 +142,7 @@ class Evaluator:
     def _find_layout(self) -> None:
         """Plug-ins need rows of one width, so look for a point where the functions answer."""
         rng = np.random.default_rng(self.n_evals)
+        self._spend((self.lower / 2 + self.upper / 2)[None])
         while not self._ledger.layout.known:
             if self.n_evals >= _BLIND_TRIES:
                 self._dispatcher.control.stop("no point gave values")
