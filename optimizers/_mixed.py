@@ -12,7 +12,8 @@ from ccopt._steps.repair import repair
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 
-from ._moves import Moves, Offer, gain, schedule_for
+from ._gains import gain
+from ._moves import Moves, Offer, schedule_for
 from ._rugged.sampler import Sampler
 from ._searches.groupwise import Groupwise
 from ._searches.parts import Parts

@@ -15,6 +15,7 @@ from ccopt.coevolution._context import Context
 from ccopt.coevolution._schedule import Schedule
 from ccopt.constraints import AugmentedLagrangian, ConstraintHandler, ViolationSum
 
+from ._gains import AGREE, agree, fall, gain, has_fallen
 from ._rugged.scan import Scan
 from ._rugged.trend import Trend
 from ._searches.groupwise import Groupwise
@@ -41,11 +42,9 @@ _ASTRAY = 1.0  # a context's lead on the best feasible point that no repair will
 _NEARLY = 0.1  # of a violation: a repair that leaves less was on the right way
 _PAID = 0.5  # a scan's gain that is worth another as fine, late in the budget
 _LEAP = 3.0  # a scan's gain that shows a funnel, whose tip may be too sharp for the descent
-_LARGEST_FALL = 1e-3  # caps a gain at log(1000), for a value that reaches or crosses zero
 # A move leads in full only if, at its pace, the whole budget would gain this many e-folds.
 _SLOW = 3.0
 _AGREEING_RESTARTS = 3
-_AGREE = 1e-6  # relative difference between two values of the same optimum
 
 
 class Offer(NamedTuple):
@@ -122,11 +121,11 @@ class Moves:
             return False
         for _ in range(_AGREEING_RESTARTS):
             end = starts.descend(starts.random_start(first, 1.0), self._turn // 4)
-            if not _agree(first, end):
+            if not agree(first, end):
                 return False
         if self._scanner.applies:
             self.scan(best_point(self._evaluator))
-        return first.f - best_point(self._evaluator).f <= _AGREE * max(abs(first.f), _AGREE)
+        return first.f - best_point(self._evaluator).f <= AGREE * max(abs(first.f), AGREE)
 
     def offers(self) -> list[Offer]:
         """The moves with their claims and first waits. Cheap ones go first.
@@ -167,7 +166,7 @@ class Moves:
         """Descend from a new point, and keep the groups that came out better."""
         end = self._starts.restart(best, self._turn // 4)
         self._n_agreeing += 1
-        if self._optimum is not None and not _agree(self._optimum, end):
+        if self._optimum is not None and not agree(self._optimum, end):
             self._optimum = None
         self._take_prices(best, self._starts.prices)
 
@@ -206,7 +205,7 @@ class Moves:
         """Co-evolve with quasi-Newton steps. The way to the constraints gains nothing yet."""
         before, after = self._coevolve(best, self._groupwise.refine), self._context.point
         outside = after.violation > 0 and max(before.violation, after.violation) < np.inf
-        moved = _fall(before.violation, after.violation) if outside else 0.0
+        moved = fall(before.violation, after.violation) if outside else 0.0
         self._on_its_way, self._refined = moved > 1, True
         self._repair(after)
         self._end_turn()
@@ -215,7 +214,7 @@ class Moves:
     def explore(self, best: Point) -> None:
         """Co-evolve with populations."""
         before, context = self._coevolve(best, self._groupwise.explore), self._context
-        if _fell(context.score(before), context.score(context.point)):
+        if has_fallen(context.score(before), context.score(context.point)):
             self._polish(context.point, self._prices)
         else:
             self._repair(context.point)
@@ -237,7 +236,7 @@ class Moves:
         before = search.context.point
         search.refine(self._allowance)
         after = search.context.point
-        fell = before.finite and _fell(before.f, after.f)
+        fell = before.finite and has_fallen(before.f, after.f)
         if again:
             self._starts.cross(best, after, self._turn // 16, 0 * self._prices)
             if gain(best, best_point(self._evaluator)) > _NEW_BASIN:
@@ -246,7 +245,7 @@ class Moves:
             self._polish(after, 0 * self._prices)
         if after.rank <= best_point(self._evaluator).rank and after.violation == 0:
             self._take_prices(best, 0 * self._prices)
-        hope = _HOPE * _fall(before.f, after.f) if fell else 0.0
+        hope = _HOPE * fall(before.f, after.f) if fell else 0.0
         outside = after.violation > _NEARLY * before.violation
         if outside and np.abs(self._space.step(before, after)).max() < _FAR:
             self._relaxed = after
@@ -299,7 +298,7 @@ class Moves:
         best = best_point(self._evaluator)
         if best.violation > 0:
             return np.inf
-        return _fall(best.f, point.f) if point.finite and point.f < best.f else 0.0
+        return fall(best.f, point.f) if point.finite and point.f < best.f else 0.0
 
     def _infeasible(self) -> bool:
         return best_point(self._evaluator).violation > 0
@@ -333,7 +332,7 @@ class Moves:
         """Go over to the feasibility rules if the context is lost where the penalty is flat."""
         point, last = self._context.point, self._ended_with
         self._left_at, self._ended_with = best_point(self._evaluator), point.violation
-        flat = 0 < last < np.inf and abs(point.violation - last) < _AGREE * last
+        flat = 0 < last < np.inf and abs(point.violation - last) < AGREE * last
         penalized = isinstance(self._task.constraints, AugmentedLagrangian)
         if flat and penalized and _ASTRAY < self._lead(point) < np.inf:
             self._task = replace(self._task, constraints=ViolationSum(), x0=self._left_at.x)
@@ -365,7 +364,7 @@ class Moves:
         if not self._task.repair:
             return point
         near = repair(self._evaluator, point, self._turn // 4)
-        if 0 < near.violation < _NEARLY * point.violation and self._lead(near) > _AGREE:
+        if 0 < near.violation < _NEARLY * point.violation and self._lead(near) > AGREE:
             search = self._aside(WeightedViolation, near)
             search.context.point = near
             search.refine(self._turn // 4)
@@ -384,30 +383,3 @@ class Moves:
         if isinstance(handler, AugmentedLagrangian) and self._prices is not self._adopted:
             self._adopted = self._prices
             handler.set_multipliers(self._prices * (best.violation == 0))
-
-
-def gain(before: Point, after: Point) -> float:
-    """The fall of the violation until there is none, then of the objective, on a log scale."""
-    if not after.clearly_beats(before):
-        return 0.0
-    if not (before.finite and after.finite):
-        return 1.0
-    if before.violation > 0:
-        return _fall(before.violation, after.violation)
-    return _fall(before.f, after.f)
-
-
-def _agree(optimum: Point, end: Point) -> bool:
-    """Whether a descent has ended at the value of this optimum."""
-    return end.violation == 0 and abs(end.f - optimum.f) <= _AGREE * max(abs(optimum.f), _AGREE)
-
-
-def _fall(before: float, after: float) -> float:
-    """`|log(before / after)|`, extended to values of any sign."""
-    smaller, larger = sorted((abs(before), abs(after)))
-    return float(np.log1p(abs(before - after) / max(smaller, _LARGEST_FALL * larger, 1e-300)))
-
-
-def _fell(before: float, after: float) -> bool:
-    """By more than polishing would bring."""
-    return after < before - 1e-9 * abs(before)

@@ -10,9 +10,10 @@ from ccopt._plugins.task import Task
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 
+from ._gains import gain
 from ._lazy.head_start import head_start
 from ._mixed import Mixed
-from ._moves import Moves, gain, schedule_for
+from ._moves import Moves, schedule_for
 from ._smooth.multistart import Multistart
 
 _LEAST_COST = 1e-3  # of the budget: a move with nothing to do must not be asked again at once

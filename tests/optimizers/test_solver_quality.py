@@ -85,3 +85,27 @@ class TestAwkwardProblems:
         )
         result = ccopt.minimize(problem, optimizer=optimizer, max_evals=1500, seed=1)
         assert not result.feasible and result.violation == pytest.approx(1, abs=0.01)
+
+
+def median_evaluations(problem, target, max_evals, seeds=(1, 2, 3)):
+    results = [ccopt.minimize(problem, max_evals=max_evals, seed=s, target=target) for s in seeds]
+    return np.median([result.n_evals for result in results])
+
+
+@pytest.mark.parametrize(("name", "most"), [("g3", 480), ("g21", 400)])
+def test_a_step_is_not_lengthened_into_a_larger_violation(name, most):
+    problem = get_problem(name)
+    optimum = problem.pareto_front()[0, 0]
+    assert median_evaluations(problem, optimum + 1e-6 * abs(optimum), 1000) < most
+
+
+def test_a_few_blocks_leave_their_local_minima_under_shared_constraints():
+    assert median_evaluations(suite("f18", 500), 1e-6, 200_000, seeds=[2]) < 150_000
+
+
+def test_a_function_that_has_values_only_near_the_centre():
+    def terms(x):
+        return np.where((abs(x) > 4).any(axis=1, keepdims=True), np.nan, (x - 1) ** 2)
+
+    problem = ccopt.Problem(terms, [-5] * 200, 5, terms=True, vectorized=True)
+    assert reaches(problem, 0, 1e-6, 2000)

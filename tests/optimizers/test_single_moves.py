@@ -1,0 +1,90 @@
+"""Moves of `auto`, each alone from a given point."""
+
+import numpy as np
+
+import ccopt
+from ccopt._evaluation.points import best_point
+from ccopt._steps.space import Space
+from ccopt.coevolution._context import Context
+from ccopt.optimizers._moves import Moves
+from ccopt.optimizers._rugged.sampler import Sampler
+from ccopt.optimizers._rugged.table import Table
+from ccopt.optimizers._searches.groupwise import Groupwise
+from ccopt.optimizers._searches.parts import Parts
+from ccopt.optimizers._smooth.descent import Descent
+from ccopt.optimizers._smooth.layout import Layout
+from ccopt.optimizers._smooth.multistart import Multistart
+
+SHIFT = np.random.default_rng(0).uniform(-60, 60, 100)
+
+
+def outcome(use, problem, x0, seed=1):
+    found = []
+
+    class Once:
+        def optimize(self, task):
+            found.append(use(task))
+
+    options = {"decomposer": [range(len(x0))], "x0": x0, "max_evals": 200_000, "seed": seed}
+    ccopt.minimize(problem, optimizer=Once(), **options)
+    return found[0]
+
+
+def start_of(task):
+    return Context(task).point
+
+
+def wide_box(function):
+    return ccopt.Problem(lambda x: function(x - SHIFT), [-100] * 100, 100, vectorized=True)
+
+
+def test_a_scan_finds_a_narrow_basin_at_the_foot_of_steep_walls():
+    def share_found(task):
+        table = Table(Sampler(task.evaluator, task.rng), start_of(task), np.arange(100))
+        table.cover(66, task.rng)
+        for _ in range(12):
+            table.refine(table.f)
+        return np.mean(table.f.min(axis=1) < -1)
+
+    wells = wide_box(lambda z: (100 * (z**2 - 1) ** 2 + (z - 1) ** 2).sum(axis=1))
+    assert outcome(share_found, wells, SHIFT - 1) > 0.95
+
+
+def test_refining_on_kinks_goes_on_after_a_visit_without_a_gain():
+    def refined(task):
+        context = Context(task)
+        Groupwise(context, Parts(task, [np.arange(100)], [False])).refine(60_000)
+        return context.point.f
+
+    x0 = SHIFT + np.linspace(-2, 2, 100) ** 5
+    assert outcome(refined, wide_box(lambda z: abs(z).sum(axis=1)), x0) < 1e-5
+
+
+def test_the_trust_region_widens_on_the_way_to_far_constraints():
+    def violation(task):
+        space = Space(task.evaluator)
+        descent = Descent(space, Layout(task, space), start_of(task), radius=1e-6)
+        descent.run(300)
+        return descent.model.point.violation
+
+    problem = ccopt.Problem(lambda x: -x[0], [-5] * 4, 5, ineq=lambda x: x[0] + 4)
+    assert outcome(violation, problem, np.full(4, 2.0)) < 1e-9
+
+
+def test_a_descent_that_was_passed_goes_on_from_the_best_point():
+    def values(task):
+        space, evaluator = Space(task.evaluator), task.evaluator
+        starts = Multistart(task, space)
+        moves = Moves(task, Context(task), space, starts, ())
+        starts.longest = 1000
+        moves.begin()
+        evaluator.evaluate([SHIFT + 1.001])
+        passed = best_point(evaluator)
+        moves.descend(passed)
+        return passed.f, best_point(evaluator).f
+
+    valley = wide_box(
+        lambda z: (100 * (z[:, 1:] - z[:, :-1] ** 2) ** 2 + (z[:, 1:] - 1) ** 2).sum(1)
+    )
+    before, after = outcome(values, valley, np.zeros(100))
+    assert after < before / 2
