@@ -30,6 +30,7 @@ class Folding:
         mirrored = (part < lower - margin) | (rise > span)
         if mirrored.any():
             rise = np.where(mirrored, abs(rise - 2 * span * np.rint(rise / (2 * span))), rise)
+            rise = np.minimum(rise, span)  # far away, round-off exceeds the span
             part = np.where(mirrored, lower - margin + rise, part)
         fall = span - rise
         part = np.where(rise < 2 * margin, lower + rise * (rise / (4 * margin)), part)

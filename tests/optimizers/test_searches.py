@@ -62,6 +62,8 @@ def test_folding_keeps_points_inside_and_can_be_undone():
     x = box.fold(rng.normal(0, 30, (200, N)))
     assert (abs(x) <= 5).all() and (abs(x) > 4.96).any()
     assert box.fold(box.unfold(x)) == pytest.approx(x, abs=1e-12)
+    far = rng.normal(0, 1e18, (200, N))
+    assert (abs(box.fold(far)) <= 5).all()
     outgrown = np.array([LOWER - 1, UPPER + 1])
     assert box.fold(box.unfold(outgrown)) == pytest.approx(np.array([LOWER, UPPER]))
 
