@@ -8,6 +8,7 @@ import numpy as np
 from ccopt._evaluation.points import Point, best_point, evaluate
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._problem.bounds import midpoint
 from ccopt._steps.repair import repair
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
@@ -53,7 +54,7 @@ class Mixed:
     def run(self) -> None:
         """Search until the evaluator stops the run, or until nothing pays and it may end."""
         evaluator, space, task = self._evaluator, self._space, self._task
-        centre = evaluator.lower / 2 + evaluator.upper / 2
+        centre = midpoint(evaluator.lower, evaluator.upper)
         start = evaluate(evaluator, centre if task.x0 is None else task.x0)
         self._program(start)
         offers = self._offers()

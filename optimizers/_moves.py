@@ -33,8 +33,8 @@ _SMALL_TURN = 25_000
 # Evaluations for each variable after which a smooth descent pauses: enough for a hard valley if it
 # has constraints or sparse Hessians to work with, else a few steps, since refining does better.
 _LONG_DESCENT, _SHORT_DESCENT = 300, 15
-# First trust radii of a polish, as shares of the ranges; the bottom of a trend is known better.
-_POLISH_RADIUS, _TREND_RADIUS = 0.03, 0.01
+# First trust radii of a polish, as shares of the ranges; the second is for a start known better.
+_POLISH_RADIUS, _CLOSE_RADIUS = 0.03, 0.01
 _FAR = 5e-3  # of a range: a scan's point nearer than this to the best lies in the same basin
 _HOPE = 0.1  # what progress of a search that is not yet ahead counts for, beside a real gain
 _NEW_BASIN = 1e-3  # a gain by another move, from which co-evolution goes on at the new best point
@@ -157,7 +157,7 @@ class Moves:
         starts, descent = self._starts, self._starts.unfinished
         if descent and best.clearly_beats(descent.model.point):
             starts.unfinished = None
-            starts.polish(best, self._turn // 4, self._prices, _TREND_RADIUS)
+            starts.polish(best, self._turn // 4, self._prices, _CLOSE_RADIUS)
         elif descent:
             starts.resume(descent, self._turn // 4)
         self._take_prices(best, self._starts.prices)
@@ -197,7 +197,7 @@ class Moves:
     def trend(self, best: Point) -> None:
         """Go to the bottom of a quadratic fitted to wide samples."""
         point, prices = self._trend.run(best)
-        point = self._polish(point, prices, _TREND_RADIUS)
+        point = self._polish(point, prices, _CLOSE_RADIUS)
         self._starts.cross(best, point, self._turn // 8, prices)
         self._take_prices(best, prices)
 

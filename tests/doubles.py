@@ -56,3 +56,15 @@ def solve(problem, **options):
 def same(first, second):
     """Whether two results agree in everything, the history included."""
     return first.to_dict() == second.to_dict()
+
+
+def outcome(use, problem, x0, **options):
+    """What `use` returns for the task of a run from `x0`, with all variables in one group."""
+    found = []
+
+    class Once:
+        def optimize(self, task):
+            found.append(use(task))
+
+    ccopt.minimize(problem, optimizer=Once(), decomposer=[range(len(x0))], x0=x0, **options)
+    return found[0]

@@ -29,6 +29,7 @@ from ccopt._evaluation.ledger import Ledger
 from ccopt._evaluation.signals import StopSignals, notices_held
 from ccopt._plugins.decomposition import Decomposition, checked, from_dict
 from ccopt._problem.arrays import Floats
+from ccopt._problem.bounds import midpoint
 from ccopt._problem.calls import Outcome
 from ccopt._problem.checks import number_between, refuse_unknown, whole_number
 from ccopt._problem.errors import InputError
@@ -147,7 +148,7 @@ class Run:
     def result(self) -> Result:
         """What `minimize` returns, as it stands."""
         evaluator, found = self.evaluator, self.found
-        x: Floats = evaluator.lower / 2 + evaluator.upper / 2
+        x: Floats = midpoint(evaluator.lower, evaluator.upper)
         fun, violation = math.nan, math.inf
         if evaluator.best is not None:
             x, values = evaluator.best

@@ -13,7 +13,7 @@ from ccopt._evaluation.engine import Engine
 from ccopt._evaluation.failures import Failures
 from ccopt._evaluation.ledger import Best, Ledger
 from ccopt._problem.arrays import Floats
-from ccopt._problem.bounds import finite_limits, inside
+from ccopt._problem.bounds import finite_limits, inside, midpoint
 from ccopt._problem.calls import Outcome
 from ccopt._problem.checks import whole_number
 from ccopt._problem.domain import Domain, box_around
@@ -142,7 +142,7 @@ class Evaluator:
     def _find_layout(self) -> None:
         """Plug-ins need rows of one width, so look for a point where the functions answer."""
         rng = np.random.default_rng(self.n_evals)
-        self._spend((self.lower / 2 + self.upper / 2)[None])
+        self._spend(midpoint(self.lower, self.upper)[None])
         while not self._ledger.layout.known:
             if self.n_evals >= _BLIND_TRIES:
                 self._dispatcher.control.stop("no point gave values")

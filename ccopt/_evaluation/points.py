@@ -6,6 +6,7 @@ import numpy as np
 
 from ccopt._evaluation.evaluator import Evaluator
 from ccopt._problem.arrays import Floats
+from ccopt._problem.bounds import midpoint
 from ccopt._problem.values import Values
 
 HUGE = 1e100  # beyond this, products of derivatives overflow
@@ -51,7 +52,7 @@ def evaluate(evaluator: Evaluator, x: Floats) -> Point:
 def best_point(evaluator: Evaluator) -> Point:
     """The best point so far; the centre of the box if nothing was evaluated yet."""
     if evaluator.best is None:
-        return evaluate(evaluator, (evaluator.lower + evaluator.upper) / 2)
+        return evaluate(evaluator, midpoint(evaluator.lower, evaluator.upper))
     return Point(evaluator.best.x, evaluator.best.values)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ccopt._evaluation.evaluator import Evaluator
 from ccopt._probing.precision import Precision, finite_rows, measure_precision
 from ccopt._problem.arrays import Floats, Indices, Mask
+from ccopt._problem.bounds import midpoint
 
 _FAILURES_IN_A_ROW = 50
 _SCOUTS = 12
@@ -114,7 +115,7 @@ class Frames:
         best = self.evaluator.best
         if best is not None and np.isfinite(best.values.raw).all():
             return best.x.copy()
-        self._anchor = self.evaluator.lower / 2 + self.evaluator.upper / 2
+        self._anchor = midpoint(self.evaluator.lower, self.evaluator.upper)
         if self._finite(self._anchor[None])[0] or any(self._scout() for _ in range(16)):
             return self._anchor
         raise Unresolved("the problem is NaN or infinite at every probe")

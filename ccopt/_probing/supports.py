@@ -14,6 +14,7 @@ from ccopt._evaluation.evaluator import Evaluator
 from ccopt._probing.frames import Frames, Unresolved
 from ccopt._probing.precision import Precision
 from ccopt._problem.arrays import Floats, Indices, Mask
+from ccopt._problem.bounds import midpoint
 
 _ROUND = 64  # probes between two decodings
 _FEWEST_POOLS = 4  # with fewer, the base points would take much of the cost
@@ -40,7 +41,7 @@ def supports(
     Probes are samples, so a dependence that shows in a small part of the box can be missing.
     """
     if evaluator.best is None:
-        evaluator.evaluate((evaluator.lower / 2 + evaluator.upper / 2)[None])
+        evaluator.evaluate(midpoint(evaluator.lower, evaluator.upper)[None])
     assert evaluator.best is not None
     if evaluator not in _PROBED:
         _PROBED[evaluator] = _Tests(evaluator, evaluator.best.values.outputs.shape[1])

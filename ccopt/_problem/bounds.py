@@ -197,3 +197,8 @@ def _refuse(wrong: Mask, cause: str, lower: Floats, upper: Floats) -> None:
         more = f", and {others} more like it" if others else ""
         place = i[0] if len(i) == 1 else list(i)
         raise InputError(f"{cause}: variable {place} has [{lower[i]}, {upper[i]}]{more}")
+
+
+def midpoint(lower: Floats, upper: Floats) -> Floats:
+    """The centre of a box, also where the sum of its bounds would overflow."""
+    return lower / 2 + upper / 2

@@ -95,7 +95,8 @@ class Loop:
         A cycle has as many visits as there are groups. If the handler has changed the scores, one
         to each group comes first, so that all have answered when the handler looks again.
         """
-        context, n, self.hopeful = self._context, len(self._populations), False
+        context, n = self._context, len(self._populations)
+        self.hopeful = False
         if self._schedule is None:
             self._queue = self._queue or list(range(n))
         elif not self._queue:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from doubles import outcome
 
 import ccopt
 from ccopt._evaluation.points import best_point, evaluate
@@ -11,17 +12,13 @@ from ccopt.optimizers._smooth.multistart import Multistart
 
 
 def best_after(use, problem, x0):
-    found = []
+    def best(task):
+        space = Space(task.evaluator)
+        starts = Multistart(task, space)
+        use(Loosening(space, starts, 2000, task.rng), starts, evaluate(task.evaluator, x0))
+        return best_point(task.evaluator)
 
-    class Once:
-        def optimize(self, task):
-            space = Space(task.evaluator)
-            starts = Multistart(task, space)
-            use(Loosening(space, starts, 2000, task.rng), starts, evaluate(task.evaluator, x0))
-            found.append(best_point(task.evaluator))
-
-    ccopt.minimize(problem, optimizer=Once(), decomposer=[range(len(x0))], x0=x0, max_evals=50_000)
-    return found[0]
+    return outcome(best, problem, x0, max_evals=50_000)
 
 
 def test_slack_leads_along_a_squared_equality_to_its_optimum():

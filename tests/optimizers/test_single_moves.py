@@ -1,5 +1,8 @@
 """Moves of `auto`, each alone from a given point."""
 
+from functools import partial
+
+import doubles
 import numpy as np
 
 import ccopt
@@ -16,18 +19,7 @@ from ccopt.optimizers._smooth.layout import Layout
 from ccopt.optimizers._smooth.multistart import Multistart
 
 SHIFT = np.random.default_rng(0).uniform(-60, 60, 100)
-
-
-def outcome(use, problem, x0, seed=1):
-    found = []
-
-    class Once:
-        def optimize(self, task):
-            found.append(use(task))
-
-    options = {"decomposer": [range(len(x0))], "x0": x0, "max_evals": 200_000, "seed": seed}
-    ccopt.minimize(problem, optimizer=Once(), **options)
-    return found[0]
+outcome = partial(doubles.outcome, max_evals=200_000, seed=1)
 
 
 def start_of(task):
