@@ -166,7 +166,8 @@ class Descent:
         if abs(length - 1) < 0.05:
             return trial
         other = self._try(length * self._space.step(self.model.point, trial))
-        if length > 1 and other.violation > max(trial.violation, self.model.point.violation):
+        outside = self.model.point.violation
+        if length > 1 and outside > 0 and other.violation > max(trial.violation, outside):
             return trial  # the merit's weights were chosen for the step, not for beyond it
         return max(trial, other, key=self._merit.gain)
 
