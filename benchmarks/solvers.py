@@ -26,7 +26,18 @@ from ccopt.optimizers import Auto
 from ccopt.problems import KnownProblem, budget, suite
 
 Cases = dict[str, Callable[[], Case]]
-MOVES = ("descend", "refine", "explore", "scan", "trend", "restart", "relax", "loosen", "satisfy")
+MOVES = (
+    "descend",
+    "refine",
+    "explore",
+    "scan",
+    "trend",
+    "restart",
+    "relax",
+    "loosen",
+    "hop",
+    "satisfy",
+)
 
 
 def _without(move: str) -> dict[str, Any]:

@@ -5,6 +5,11 @@ import numpy as np
 from ccopt._evaluation.points import Point
 
 AGREE = 1e-6  # relative difference between two values of the same optimum
+NEW_BASIN = 1e-3  # a gain that is more than the same optimum, found more exactly
+PAID = 0.5  # a turn's gain that is worth another such turn
+HOPE = 0.1  # what progress of a search that is not yet ahead counts for, beside a real gain
+FAR = 5e-3  # of a range: nearer points lie in the same basin
+NEARLY = 0.1  # of a violation: a step that leaves less was on the right way
 _LARGEST_FALL = 1e-3  # caps a gain at log(1000), for a value that reaches or crosses zero
 
 
@@ -17,6 +22,13 @@ def gain(before: Point, after: Point) -> float:
     if before.violation > 0:
         return fall(before.violation, after.violation)
     return fall(before.f, after.f)
+
+
+def lead(point: Point, best: Point) -> float:
+    """What a point would gain if it were feasible."""
+    if best.violation > 0:
+        return np.inf
+    return fall(best.f, point.f) if point.finite and point.f < best.f else 0.0
 
 
 def agree(optimum: Point, end: Point) -> bool:

@@ -9,18 +9,19 @@ import numpy as np
 from ccopt._evaluation.points import Point, best_point
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
-from ccopt._steps.repair import repair
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._schedule import Schedule
-from ccopt.constraints import AugmentedLagrangian, ConstraintHandler, ViolationSum
+from ccopt.constraints import AugmentedLagrangian, ViolationSum
 
-from ._gains import AGREE, agree, fall, gain, has_fallen
+from ._finishing import CLOSE_RADIUS, Finishing
+from ._gains import AGREE, FAR, HOPE, NEW_BASIN, PAID, agree, fall, gain, has_fallen, lead
+from ._relaxing import Relaxing
+from ._rugged.hops import SIZES, Hops
 from ._rugged.scan import Scan
 from ._rugged.trend import Trend
 from ._searches.groupwise import Groupwise
 from ._searches.parts import Parts
-from ._searches.relaxation import Unconstrained, WeightedViolation
 from ._searches.room import penalties_for_squares, thin_inequalities
 from ._smooth.loosening import Loosening
 from ._smooth.multistart import Multistart
@@ -33,14 +34,9 @@ _SMALL_TURN = 25_000
 # Evaluations for each variable after which a smooth descent pauses: enough for a hard valley if it
 # has constraints or sparse Hessians to work with, else a few steps, since refining does better.
 _LONG_DESCENT, _SHORT_DESCENT = 300, 15
-# First trust radii of a polish, as shares of the ranges; the second is for a start known better.
-_POLISH_RADIUS, _CLOSE_RADIUS = 0.03, 0.01
-_FAR = 5e-3  # of a range: a scan's point nearer than this to the best lies in the same basin
-_HOPE = 0.1  # what progress of a search that is not yet ahead counts for, beside a real gain
-_NEW_BASIN = 1e-3  # a gain by another move, from which co-evolution goes on at the new best point
+_HOPPING_ON = 0.01  # a gain after which hops go on at once
+_FOLLOWING_RADIUS = 1e-4  # of the ranges: a first step that leaves no basin
 _ASTRAY = 1.0  # a context's lead on the best feasible point that no repair will keep
-_NEARLY = 0.1  # of a violation: a repair that leaves less was on the right way
-_PAID = 0.5  # a scan's gain that is worth another as fine, late in the budget
 _LEAP = 3.0  # a scan's gain that shows a funnel, whose tip may be too sharp for the descent
 # A move leads in full only if, at its pace, the whole budget would gain this many e-folds.
 _SLOW = 3.0
@@ -91,18 +87,18 @@ class Moves:
         groups = [space.variables[members] for members in layout.members]
         self._parts = Parts(task, groups, list(~layout.full))
         self._groupwise = Groupwise(context, self._parts)
-        self._asides: dict[Callable[[], ConstraintHandler], Groupwise] = {}
+        self._finishing = Finishing(task, starts, self._parts, self._turn, "descend" not in without)
+        self._relaxing = Relaxing(task, space, starts, self._parts, self._finishing)
+        self._hoppable = [group for group in groups if len(group) in SIZES]
+        self._hops: Hops | None = None
         self._prices = self._starts.prices
         self._adopted: Floats | None = None
         self._left_at: Point | None = None  # the best point after the last turn of co-evolution
         self._ended_with = 0.0  # the violation of the context then
         self._refined = self._scan_paid = False
-        # Random starts of the relaxation. There is hope for the first, and for one after a gain.
-        self._n_starts, self._hopeful_until = 0, 1
         self._scaled = False  # whether the penalties were checked at a feasible point
         self._optimum: Point | None = None  # of the first descent, while restarts agree with it
         self._n_agreeing = 0
-        self._relaxed: Point | None = None  # where the objective alone has come to rest
         self._on_its_way = False  # whether the context is closing in on the constraints
 
     def begin(self) -> None:
@@ -148,6 +144,7 @@ class Moves:
             "restart": Offer(self.restart, 0.5 if ended else 0.2, 0.3),
             "relax": Offer(self.relax, 0.5, 0.1 if ended else 0, self._may_relax),
             "loosen": Offer(self.loosen, 0.5, 0.3, self._may_loosen),
+            "hop": Offer(self.hop, 0.5, 0.3, self._may_hop),
         }
         kept = [offer for name, offer in offers.items() if name not in self._without]
         return [offer._replace(wait=offer.wait * turn) for offer in kept]
@@ -157,7 +154,7 @@ class Moves:
         starts, descent = self._starts, self._starts.unfinished
         if descent and best.clearly_beats(descent.model.point):
             starts.unfinished = None
-            starts.polish(best, self._turn // 4, self._prices, _CLOSE_RADIUS)
+            starts.polish(best, self._turn // 4, self._prices, CLOSE_RADIUS)
         elif descent:
             starts.resume(descent, self._turn // 4)
         self._take_prices(best, self._starts.prices)
@@ -175,31 +172,50 @@ class Moves:
         self._loosening.oscillate(best, self._starts.prices)
         self._take_prices(best, self._starts.prices)
 
+    def hop(self, best: Point) -> None:
+        """Kick one group at a time into the next basins, and let all others follow a gain."""
+        if self._hops is None or gain(self._hops.reached, best) > PAID:
+            slow = _SLOW / self._evaluator.remaining
+            self._hops = Hops(self._task, self._space, self._hoppable, slow)
+        prices, gained = self._prices, np.inf
+        while gained > _HOPPING_ON:
+            before = best_point(self._evaluator)
+            prices = self._hops.run(self._finishing.allowance, prices)
+            if gain(before, new := best_point(self._evaluator)) > NEW_BASIN:
+                self._finishing.polish(new, prices, _FOLLOWING_RADIUS)
+            gained = gain(before, best_point(self._evaluator))
+        self._take_prices(best, prices)
+
     def scan(self, best: Point) -> None:
         """Sample along each variable, and combine the best values."""
         held = self._context.point
         self._steer(best)
         exact = self._starts.converged and self._constrained
         point, prices = self._scanner.run(self._context, self._prices, self._scan_paid, exact)
-        if self._on_its_way:
+        if self._is_ahead(held):
             self._context.point = held
-        far = np.abs(self._space.step(best, point)).max() > _FAR
+        far = np.abs(self._space.step(best, point)).max() > FAR
         if far or best.violation > 0 or point.clearly_beats(best):
-            self._polish(point, prices)
+            self._finishing.polish(point, prices)
         # If no variables interact, the next scan can only find what this one was too coarse for.
         if not self._take_prices(best, prices) or not self._starts.layout.n_pairs.any():
             self._scanner.look_closer()
         new = best_point(self._evaluator)
-        self._scan_paid = best.violation == 0 and gain(best, new) > _PAID
-        if best.violation == 0 and gain(best, new) > _LEAP and not self._starts.converged:
-            self.refine(new)
+        self._scan_paid = best.violation == 0 and gain(best, new) > PAID
+        due = best.violation == 0 and gain(best, new) > _LEAP and not self._starts.converged
+        while due:
+            self.refine(best := best_point(self._evaluator))
+            due = self._refining() and gain(best, best_point(self._evaluator)) > PAID
 
     def trend(self, best: Point) -> None:
         """Go to the bottom of a quadratic fitted to wide samples."""
         point, prices = self._trend.run(best)
-        point = self._polish(point, prices, _CLOSE_RADIUS)
+        point = self._finishing.polish(point, prices, CLOSE_RADIUS)
         self._starts.cross(best, point, self._turn // 8, prices)
         self._take_prices(best, prices)
+        # Constraints hold the bottom off the funnel's tip, among basins that no fit tells apart.
+        if gain(best, new := best_point(self._evaluator)) > _LEAP and self._may_hop():
+            self.hop(new)
 
     def refine(self, best: Point) -> float:
         """Co-evolve with quasi-Newton steps. The way to the constraints gains nothing yet."""
@@ -207,61 +223,35 @@ class Moves:
         outside = after.violation > 0 and max(before.violation, after.violation) < np.inf
         moved = fall(before.violation, after.violation) if outside else 0.0
         self._on_its_way, self._refined = moved > 1, True
-        self._repair(after)
+        self._finishing.repair(after)
         self._end_turn()
-        return min(_HOPE * moved, self._lead(after))
+        return min(HOPE * moved, self._lead(after))
 
     def explore(self, best: Point) -> None:
         """Co-evolve with populations."""
         before, context = self._coevolve(best, self._groupwise.explore), self._context
         if has_fallen(context.score(before), context.score(context.point)):
-            self._polish(context.point, self._prices)
+            self._finishing.polish(context.point, self._prices)
         else:
-            self._repair(context.point)
+            self._finishing.repair(context.point)
         self._end_turn()
 
     def relax(self, best: Point) -> float:
-        """Minimize the objective alone, and look for a feasible point near its minimum.
-
-        If it comes to rest outside, a penalty that begins soft leads back to the constraints, and
-        meets their kinks from where they are smooth. If inside, it starts again at random.
-        """
-        if self._relaxed is not None:
-            search = self._aside(AugmentedLagrangian, self._relaxed)
-            search.refine(self._allowance)
-            self._repair(search.context.point)
-            return 0.0
-        again = self._n_starts > 0
-        search = self._asides[Unconstrained] if again else self._aside(Unconstrained, best)
-        before = search.context.point
-        search.refine(self._allowance)
-        after = search.context.point
-        fell = before.finite and has_fallen(before.f, after.f)
-        if again:
-            self._starts.cross(best, after, self._turn // 16, 0 * self._prices)
-            if gain(best, best_point(self._evaluator)) > _NEW_BASIN:
-                self._hopeful_until = self._n_starts + 1
-        elif fell and self._repair(after).violation > 0:
-            self._polish(after, 0 * self._prices)
-        if after.rank <= best_point(self._evaluator).rank and after.violation == 0:
+        """Minimize the objective alone, and come back to the constraints."""
+        hope = self._relaxing.run(best)
+        if self._relaxing.inside:
             self._take_prices(best, 0 * self._prices)
-        hope = _HOPE * fall(before.f, after.f) if fell else 0.0
-        outside = after.violation > _NEARLY * before.violation
-        if outside and np.abs(self._space.step(before, after)).max() < _FAR:
-            self._relaxed = after
-        elif hope < _HOPE * _NEW_BASIN:
-            del self._asides[Unconstrained]
-            self._aside(Unconstrained, self._starts.random_start(best, 1.0))
-            self._n_starts, hope = self._n_starts + 1, _HOPE
-        return hope if self._optimum is None and self._n_starts <= self._hopeful_until else 0.0
+        return hope if self._optimum is None else 0.0
 
     def satisfy(self, best: Point) -> None:
-        """Minimize the violation alone, while no feasible point is known."""
-        search = self._aside(WeightedViolation, best)
-        search.refine(self._allowance)
-        if gain(best, best_point(self._evaluator)) < _NEW_BASIN:
-            search.explore(self._allowance)
-        self._repair(search.context.point)
+        """Minimize the violation alone, while no feasible point is known; twice after a leap."""
+        search = self._finishing.satisfying(best)
+        search.refine(self._finishing.allowance)
+        if self._infeasible() and gain(best, best_point(self._evaluator)) > _LEAP:
+            search.refine(self._finishing.allowance)
+        if gain(best, best_point(self._evaluator)) < NEW_BASIN:
+            search.explore(self._finishing.allowance)
+        self._finishing.repair(search.context.point)
 
     def grope(self, best: Point) -> None:
         """Search by scores alone, from a point with values too large or too broken for slopes."""
@@ -282,50 +272,44 @@ class Moves:
 
     def _may_relax(self) -> bool:
         """Not if all descents meet, nor for a way back that the context is on already."""
-        on_it = self._relaxed is not None and self._lead(self._context.point) > _NEW_BASIN
+        on_it = self._relaxing.coming_back and self._lead(self._context.point) > NEW_BASIN
         return self._constrained and not (on_it or self._one_optimum)
 
     def _may_loosen(self) -> bool:
         """Where a constraint binds, unless all descents meet."""
         return bool(self._starts.prices.any()) and not (self._infeasible() or self._one_optimum)
 
+    def _may_hop(self) -> bool:
+        """Under constraints, where populations are slow to settle, unless all descents meet."""
+        fits = self._constrained and bool(self._hoppable) and "hop" not in self._without
+        return fits and not (self._infeasible() or self._one_optimum)
+
     @property
     def _one_optimum(self) -> bool:
         return self._optimum is not None and self._n_agreeing >= _AGREEING_RESTARTS
 
+    def _is_ahead(self, context: Point) -> bool:
+        """Whether the context is closing in on the constraints, and has not been passed."""
+        return self._on_its_way and self._lead(context) > 0
+
     def _lead(self, point: Point) -> float:
-        """What a point would gain if it were feasible."""
-        best = best_point(self._evaluator)
-        if best.violation > 0:
-            return np.inf
-        return fall(best.f, point.f) if point.finite and point.f < best.f else 0.0
+        return lead(point, best_point(self._evaluator))
 
     def _infeasible(self) -> bool:
         return best_point(self._evaluator).violation > 0
-
-    def _aside(self, handler: Callable[[], ConstraintHandler], best: Point) -> Groupwise:
-        """A lasting co-evolution with a context and a handler of its own."""
-        if handler not in self._asides:
-            task = replace(self._task, constraints=handler(), x0=best.x)
-            self._asides[handler] = Groupwise(Context(task), self._parts)
-        self._asides[handler].context.offer(best)
-        return self._asides[handler]
-
-    @property
-    def _allowance(self) -> int:
-        """A turn, which leaves a fifth of the last evaluations for polish and repair."""
-        return min(self._turn, self._evaluator.remaining * 4 // 5 + 1)
 
     def _coevolve(self, best: Point, run: Callable[[int], None]) -> Point:
         """Run a turn of co-evolution, and give the context that it began with."""
         if best.violation == 0 and not self._scaled:
             self._scale_penalties(best)
         left_at = self._left_at
-        if left_at is None or (gain(left_at, best) > _NEW_BASIN and not self._on_its_way):
+        if left_at is None or (
+            gain(left_at, best) > NEW_BASIN and not self._is_ahead(self._context.point)
+        ):
             self._steer(best)
         self._context.offer(best)
         before = self._context.point
-        run(self._allowance)
+        run(self._finishing.allowance)
         return before
 
     def _end_turn(self) -> None:
@@ -348,28 +332,8 @@ class Moves:
             handler.set_scales(
                 np.r_[np.zeros(len(thin)), scales, scales], np.pad(thin, (0, 2 * len(scales)))
             )
-
-    def _polish(self, point: Point, prices: Floats, radius: float = _POLISH_RADIUS) -> Point:
-        """A brief descent, which goes on to its end if it is smooth and has taken the lead."""
-        starts, best = self._starts, best_point(self._evaluator)
-        if "descend" not in self._without:
-            point = starts.polish(point, self._turn // 16, prices, radius)
-            descent = starts.unfinished
-            if descent and not descent.met_kinks and point.clearly_beats(best):
-                point = starts.resume(descent, self._turn // 16)
-        return self._repair(point)
-
-    def _repair(self, point: Point) -> Point:
-        """Gauss-Newton steps, and a search for the last bit, where kinks spoil their slopes."""
-        if not self._task.repair:
-            return point
-        near = repair(self._evaluator, point, self._turn // 4)
-        if 0 < near.violation < _NEARLY * point.violation and self._lead(near) > AGREE:
-            search = self._aside(WeightedViolation, near)
-            search.context.point = near
-            search.refine(self._turn // 4)
-            return min(near, search.context.point, key=lambda p: p.rank)
-        return near
+            if scales.any():  # what the searches have learnt under the soft penalty would mislead
+                self._groupwise = Groupwise(self._context, self._parts)
 
     def _take_prices(self, before: Point, prices: Floats) -> bool:
         """Keep a move's multipliers if it has gained, and say whether it has."""

@@ -16,6 +16,7 @@ from ._mixed import Mixed
 from ._moves import Moves, schedule_for
 from ._smooth.multistart import Multistart
 
+_JUMP = 0.05  # a sudden gain that leaves all moves something new to work on
 _LEAST_COST = 1e-3  # of the budget: a move with nothing to do must not be asked again at once
 
 
@@ -65,5 +66,7 @@ class Auto:
             hope = offers[k].make(before) or 0.0
             cost = max(space.spent - spent, _LEAST_COST * budget)
             gained = gain(before, best_point(evaluator))
+            if gained > _JUMP and schedule.is_surprise(cost, gained, ready):
+                schedule.forgive()
             schedule.record(k, cost, gained, hope / cost, offers[k].under_way())
         return True

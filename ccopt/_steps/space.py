@@ -19,6 +19,9 @@ SIGMAS = 2.0  # standard deviations of measured noise that count as its bound
 class Space:
     """Steps, slopes and radii are vectors over `variables`, in units of `width`.
 
+    Args:
+        among: The variables that may move, if not all.
+
     Attributes:
         lower, upper: The search box, for sampling.
         floor, ceiling: The true bounds, to which steps may go.
@@ -31,9 +34,11 @@ class Space:
             read, when a step's cost is weighed against evaluations.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, among: Indices | None = None) -> None:
         self.evaluator, domain = evaluator, evaluator.domain
         free = evaluator.lower < evaluator.upper
+        if among is not None:
+            free &= np.isin(np.arange(evaluator.dim), among)
         self.whole: Indices = np.flatnonzero(free & domain.whole)
         self.variables = np.flatnonzero(free & ~domain.whole)
         self.size = len(self.variables)

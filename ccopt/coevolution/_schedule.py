@@ -8,11 +8,13 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 # The contributors' share, beside claims that add up to one. All the others together then keep
 # about a tenth: enough to notice that one of them has begun to pay.
 _LEAD = 10.0
-# What is left of a contender's earlier gains after its next turn. Gains fall by orders of
-# magnitude as a search converges, so old ones must be forgotten fast.
+# Gains fall by orders of magnitude as a search converges, so old ones must be forgotten fast.
 _MEMORY = 1 / 8
+_DRIED_UP = 10.0  # times its last gain: the most that is left of them once a search has ended
 
 _UNTRIED = -2 / 3  # failures before the first turn, which triples a fading claim
+_SURPRISE = 10.0  # times the best rate
+_FORGIVEN = 0.3  # of its last turn: what a contender must still be owed at most
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -26,14 +28,21 @@ class Schedule:
         waits: The evaluations that each must be owed before its first turn.
         slow: A gain for each evaluation below which leading the field earns less and less.
         fading: A claim falls as this power of the number of fruitless turns in a row.
+        memory: What is left of a contender's earlier gains after its next turn.
     """
 
     def __init__(
-        self, claims: ArrayLike, waits: ArrayLike = 0.0, slow: float = 0.0, fading: float = 0.0
+        self,
+        claims: ArrayLike,
+        waits: ArrayLike = 0.0,
+        slow: float = 0.0,
+        fading: float = 0.0,
+        memory: float = _MEMORY,
     ) -> None:
         self._claims = np.asarray(claims, dtype=float)
         self._waits = np.zeros_like(self._claims) + np.asarray(waits)
-        self._slow, self._fading = max(slow, _TINY), fading
+        self._slow, self._fading, self._memory = max(slow, _TINY), fading, memory
+        self._costs = np.full_like(self._claims, np.inf)
         self._rates: Floats = np.zeros_like(self._claims)
         self._stakes: Floats = np.zeros_like(self._claims)
         self._failures = np.full_like(self._claims, _UNTRIED)
@@ -60,10 +69,20 @@ class Schedule:
             under_way: Whether its search goes on, so that one fruitless turn does not wipe out the
                 earlier gains. It would then starve beside the slightest gain of another.
         """
-        self._waits[k] = cost = max(cost, 1.0)
-        self._rates[k] = _MEMORY * self._rates[k] + gain / cost if gain > 0 or under_way else 0.0
+        self._waits[k] = self._costs[k] = cost = max(cost, 1.0)
+        rate, earlier = gain / cost, self._memory * self._rates[k]
+        self._rates[k] = rate + (earlier if under_way else min(earlier, _DRIED_UP * rate))
         self._stakes[k] = max(stake, 0.0)  # a spread of huge scores can round below zero
         self._failures[k] = 0 if gain > 0 else max(self._failures[k], 0) + 1
+
+    def is_surprise(self, cost: float, gain: float, ready: Mask) -> bool:
+        """Whether such a turn gains far faster than those that are `ready` have of late."""
+        return bool(gain > _SURPRISE * cost * self._rates[ready].max())
+
+    def forgive(self) -> None:
+        """Forget the failures and most of the waits: they were earned at another point."""
+        self._failures[:] = _UNTRIED
+        self._waits = np.minimum(self._waits, _FORGIVEN * self._costs)
 
     def encourage(self, some: Indices, rate: float) -> None:
         """Expect this gain for each evaluation from these contenders, until their next turns."""

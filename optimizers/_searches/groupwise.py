@@ -1,10 +1,15 @@
 """The two co-evolutions of `auto`: one descends in each part, one looks for better basins."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ccopt._evaluation.points import Point
+from ccopt._plugins.task import Task
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._loop import Loop
 from ccopt.coevolution._subpopulation import Subpopulation
+from ccopt.constraints import ConstraintHandler
 
 from .._rugged.separation import Separation
 from .parts import Parts
@@ -115,3 +120,8 @@ class Groupwise:
             idle = abs(context.score(context.point) - before) <= _IDLE * abs(before)
             if until_idle and idle and not loop.hopeful:
                 return
+
+
+def aside(task: Task, handler: ConstraintHandler, start: Point, parts: Parts) -> Groupwise:
+    """A co-evolution with a context and a handler of its own."""
+    return Groupwise(Context(replace(task, constraints=handler, x0=start.x)), parts)

@@ -88,6 +88,11 @@ class Descent:
         return len(self._gains) > 1 and self._gains[-1] < _QUICK * self._gains[-2]
 
     @property
+    def pace(self) -> float:
+        """What the last two steps have gained."""
+        return sum(self._gains[-2:]) if len(self._gains) > 1 else np.inf
+
+    @property
     def _effort(self) -> int:
         """What patience is charged with. Work would outweigh a small problem's evaluations."""
         space = self._space

@@ -6,11 +6,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ccopt._plugins.task import Task
 from ccopt._probing.graph import interaction_edges
-from ccopt._problem.arrays import Indices, Mask
+from ccopt._probing.labels import components
+from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._steps.space import Space
 
 _GRAPH_SHARE = 0.2  # of the budget, at most
 _SEGMENT = 8
+_HARDLY = 0.03  # of a step's largest entry
 _FEW_PAIRS = 4  # for each variable
 
 
@@ -25,11 +27,11 @@ class Layout:
         piece: Each variable's piece: its group, or a short run of a chain or band.
     """
 
-    def __init__(self, task: Task, space: Space) -> None:
+    def __init__(self, task: Task, space: Space, as_one: bool = False) -> None:
         evaluator, found = task.evaluator, task.decomposition
         position = np.full(evaluator.dim, -1)
         position[space.variables] = np.arange(space.size)
-        blind = task.find_groups is not None  # The decomposer has yet to run: one group.
+        blind = as_one or task.find_groups is not None  # as before the decomposer has run
         # Under noise, no probe shows that groups add up, only that they do so as far as it matters.
         probed = found.additive or (space.noise is not None and found.method == "auto")
         groups = found.groups if probed and not blind else [space.variables.tolist()]
@@ -65,6 +67,20 @@ class Layout:
             members = np.array([self.members[k] for k in full[self.sizes[full] == size]])
             found.append(members[:, np.transpose(np.triu_indices(size, 1))].reshape(-1, 2))
         return np.concatenate([np.empty((0, 2), dtype=int), *found])
+
+    def partition(self, step: Floats) -> Indices:
+        """Labels for the parts of a step that can be judged apart; -1 where it hardly moves.
+
+        They are the groups. A single sparse one falls apart where the step hardly moves it, and is
+        cut into its pieces if that leaves most of it joined.
+        """
+        if self.group.any() or self.full.all():
+            return self.group
+        moved, edges = abs(step) > _HARDLY * abs(step).max(), self._edges[0]
+        label = components(len(step), edges[moved[edges].all(axis=1)])
+        return (
+            self.piece if np.bincount(label).max() > len(step) / 2 else np.where(moved, label, -1)
+        )
 
     def _cut(self, k: int, edges: Indices) -> None:
         members = np.sort(self.members[k])

@@ -145,17 +145,22 @@ class Multistart:
         return random_start(self._space, held, radius, self._task.rng)
 
     def cross(self, held: Point, found: Point, n_evals: int, prices: Floats) -> Point:
-        """Take from `found` each group that beats `held`'s at these prices, and descend again."""
-        space, piece = self._space, self.layout.piece
-        if not (held.finite and found.finite and piece.any()):
+        """Take from `found` each part that beats `held`'s at these prices, and descend again.
+
+        This is partition crossover (Tinós, Whitley and Chicano, 2015).
+        """
+        space = self._space
+        if not (held.finite and found.finite and self.layout.piece.any()):
             return found
-        values = found.x[space.variables]
-        label = self.layout.group if self.layout.group.any() else piece
-        move, changes = labelled_changes(space.evaluator, held, space.variables, values, label)
+        values, label = found.x[space.variables], self.layout.partition(space.step(held, found))
+        variables, values = space.variables[label >= 0], values[label >= 0]
+        move, changes = labelled_changes(
+            space.evaluator, held, variables, values, label[label >= 0]
+        )
         better = (changes.f + changes.c @ prices < -1e-9 * abs(held.f))[move]
-        if better.all() or not better.any():
+        if better.sum() in (0, space.size):
             return found
         x = held.x.copy()
-        x[space.variables[better]] = values[better]
+        x[variables[better]] = values[better]
         mixed = self.polish(evaluate(space.evaluator, x), n_evals, prices, 0.03)
         return min(found, mixed, key=lambda point: point.rank)
