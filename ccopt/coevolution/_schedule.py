@@ -10,7 +10,6 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 _LEAD = 10.0
 # Gains fall by orders of magnitude as a search converges, so old ones must be forgotten fast.
 _MEMORY = 1 / 8
-_DRIED_UP = 10.0  # times its last gain: the most that is left of them once a search has ended
 
 _UNTRIED = -2 / 3  # failures before the first turn, which triples a fading claim
 _SURPRISE = 10.0  # times the best rate
@@ -70,8 +69,8 @@ class Schedule:
                 earlier gains. It would then starve beside the slightest gain of another.
         """
         self._waits[k] = self._costs[k] = cost = max(cost, 1.0)
-        rate, earlier = gain / cost, self._memory * self._rates[k]
-        self._rates[k] = rate + (earlier if under_way else min(earlier, _DRIED_UP * rate))
+        earlier = self._memory * self._rates[k]
+        self._rates[k] = earlier + gain / cost if gain > 0 or under_way else 0.0
         self._stakes[k] = max(stake, 0.0)  # a spread of huge scores can round below zero
         self._failures[k] = 0 if gain > 0 else max(self._failures[k], 0) + 1
 
