@@ -37,7 +37,7 @@ _LONG_DESCENT, _SHORT_DESCENT = 300, 15
 _HOPPING_ON = 0.01  # a gain after which hops go on at once
 _FOLLOWING_RADIUS = 1e-4  # of the ranges: a first step that leaves no basin
 _ASTRAY = 1.0  # a context's lead on the best feasible point that no repair will keep
-_LEAP = 3.0  # a scan's gain that shows a funnel, whose tip may be too sharp for the descent
+_LEAP = 3.0  # a gain that shows a funnel, which is followed to its tip before others get a turn
 # A move leads in full only if, at its pace, the whole budget would gain this many e-folds.
 _SLOW = 3.0
 _AGREEING_RESTARTS = 3
@@ -175,7 +175,7 @@ class Moves:
     def hop(self, best: Point) -> None:
         """Kick one group at a time into the next basins, and let all others follow a gain."""
         if self._hops is None or gain(self._hops.reached, best) > PAID:
-            slow = _SLOW / self._evaluator.remaining
+            slow = _SLOW / max(self._evaluator.remaining, 1)
             self._hops = Hops(self._task, self._space, self._hoppable, slow)
         prices, gained = self._prices, np.inf
         while gained > _HOPPING_ON:
@@ -202,6 +202,7 @@ class Moves:
             self._scanner.look_closer()
         new = best_point(self._evaluator)
         self._scan_paid = best.violation == 0 and gain(best, new) > PAID
+        # The funnel's tip may be too sharp for the descent.
         due = best.violation == 0 and gain(best, new) > _LEAP and not self._starts.converged
         while due:
             self.refine(best := best_point(self._evaluator))

@@ -4,12 +4,15 @@ from functools import partial
 
 import doubles
 import numpy as np
+import pytest
+from scipy.stats import ortho_group
 
 import ccopt
-from ccopt._evaluation.points import best_point
+from ccopt._evaluation.points import best_point, evaluate
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 from ccopt.optimizers._moves import Moves
+from ccopt.optimizers._rugged.hops import Hops
 from ccopt.optimizers._rugged.sampler import Sampler
 from ccopt.optimizers._rugged.table import Table
 from ccopt.optimizers._searches.groupwise import Groupwise
@@ -24,6 +27,11 @@ outcome = partial(doubles.outcome, max_evals=200_000, seed=1)
 
 def start_of(task):
     return Context(task).point
+
+
+def moves_of(task):
+    space = Space(task.evaluator)
+    return Moves(task, Context(task), space, Multistart(task, space), ())
 
 
 def wide_box(function):
@@ -80,3 +88,53 @@ def test_a_descent_that_was_passed_goes_on_from_the_best_point():
     )
     before, after = outcome(values, valley, np.zeros(100))
     assert after < before / 2
+
+
+def test_hops_find_better_basins_of_a_rotated_group_and_hold_the_others():
+    rotation = ortho_group.rvs(10, random_state=0)
+
+    def ripples(x):
+        z = x[:, :10] @ rotation
+        return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum(axis=1) + x[:, 10]
+
+    def hopped(task):
+        Hops(task, Space(task.evaluator), [np.arange(10)], 0.0).run(40_000, np.zeros(1))
+        return best_point(task.evaluator)
+
+    def outside_a_ball(x):
+        return 0.99 - (x[:, :10] ** 2).sum(axis=1)
+
+    problem = ccopt.Problem(ripples, [-20] * 11, 20, ineq=outside_a_ball, vectorized=True)
+    x0 = np.r_[rotation @ np.resize([1, -1, 0], 10), 0.0]
+    end = outcome(hopped, problem, x0)
+    assert end.f < 4.5  # from 7, where each basin is 1 below the last
+    assert (end.violation, end.x[10]) == (0, 0)
+
+
+def test_crossing_takes_a_stretch_of_a_chain_whose_pieces_alone_would_lose():
+    def crossed(task):
+        space, ends = Space(task.evaluator), []
+        starts = Multistart(task, space)
+        for stretch in slice(10, 43), slice(55, 90):
+            x = np.ones(100)
+            x[stretch] = -1
+            ends.append(evaluate(task.evaluator, SHIFT + x))
+        return starts.cross(*ends, 100, starts.prices).f
+
+    wells = wide_box(lambda z: 10 * ((z**2 - 1) ** 2).sum(1) + (np.diff(z) ** 2).sum(1))
+    assert outcome(crossed, wells, SHIFT) < 1e-9
+
+
+def test_relaxing_starts_again_once_the_way_back_gains_nothing():
+    def relaxed(task):
+        moves = moves_of(task)
+        for _ in range(8):
+            moves.relax(best_point(task.evaluator))
+        return best_point(task.evaluator).f
+
+    # The nearer well lies outside. The other is feasible, and better than the edge.
+    def wells(x):
+        return min(((x - 1) ** 2).sum(), 0.5 + ((x + 3) ** 2).sum())
+
+    problem = ccopt.Problem(wells, [-5] * 4, 2, ineq=lambda x: x.sum() - 2)
+    assert outcome(relaxed, problem, np.full(4, 0.5)) == pytest.approx(0.5)
