@@ -41,6 +41,7 @@ _LEAP = 3.0  # a gain that shows a funnel, which is followed to its tip before o
 # A move leads in full only if, at its pace, the whole budget would gain this many e-folds.
 _SLOW = 3.0
 _AGREEING_RESTARTS = 3
+_RESTARTS = 8  # in a turn, at most
 
 
 class Offer(NamedTuple):
@@ -133,6 +134,7 @@ class Moves:
         ended = starts.unfinished is None and not self._infeasible()
         scan_wait = 0 if self._suits_descent else 0.3
         descend_wait = 0.3 * min(1, starts.longest / turn)
+        restart_wait = min(0.3, self._space.spent / turn)  # it costs what the first descent did
         trend_wait = 0 if ended else self._trend.cost / 4 / turn
         offers = {
             "satisfy": Offer(self.satisfy, 3.0, 0, self._infeasible),
@@ -141,7 +143,7 @@ class Moves:
             "trend": Offer(self.trend, 0.5, trend_wait, lambda: self._trend.applies),
             "explore": Offer(self.explore, 1.5, 0.7),
             "descend": Offer(self.descend, 0.5, descend_wait, lambda: bool(starts.unfinished)),
-            "restart": Offer(self.restart, 0.5 if ended else 0.2, 0.3),
+            "restart": Offer(self.restart, 0.5 if ended else 0.2, restart_wait),
             "relax": Offer(self.relax, 0.5, 0.1 if ended else 0, self._may_relax),
             "loosen": Offer(self.loosen, 0.5, 0.3, self._may_loosen),
             "hop": Offer(self.hop, 0.5, 0.3, self._may_hop),
@@ -160,11 +162,18 @@ class Moves:
         self._take_prices(best, self._starts.prices)
 
     def restart(self, best: Point) -> None:
-        """Descend from a new point, and keep the groups that came out better."""
-        end = self._starts.restart(best, self._turn // 4)
-        self._n_agreeing += 1
-        if self._optimum is not None and not agree(self._optimum, end):
-            self._optimum = None
+        """Descend from new points, and keep the groups that came out better.
+
+        Short descents are repeated: most fail, and the move must not fade for each of them.
+        """
+        limit = self._space.spent + self._turn // 4
+        for _ in range(_RESTARTS):
+            end = self._starts.restart(best_point(self._evaluator), self._turn // 4)
+            self._n_agreeing += 1
+            if self._optimum is not None and not agree(self._optimum, end):
+                self._optimum = None
+            if self._space.spent > limit:
+                break
         self._take_prices(best, self._starts.prices)
 
     def loosen(self, best: Point) -> None:
