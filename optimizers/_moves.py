@@ -34,7 +34,8 @@ _SMALL_TURN = 25_000
 # Evaluations for each variable after which a smooth descent pauses: enough for a hard valley if it
 # has constraints or sparse Hessians to work with, else a few steps, since refining does better.
 _LONG_DESCENT, _SHORT_DESCENT = 300, 15
-_HOPPING_ON = 0.01  # a gain after which hops go on at once
+# After such a gain, hops go on until so many turns in a row bring none: the last basins are rare.
+_HOPPING_ON, _HOPPING_TURNS = 0.01, 3
 _FOLLOWING_RADIUS = 1e-4  # of the ranges: a first step that leaves no basin
 _ASTRAY = 1.0  # a context's lead on the best feasible point that no repair will keep
 _LEAP = 3.0  # a gain that shows a funnel, which is followed to its tip before others get a turn
@@ -181,19 +182,24 @@ class Moves:
         self._loosening.oscillate(best, self._starts.prices)
         self._take_prices(best, self._starts.prices)
 
-    def hop(self, best: Point) -> None:
+    def hop(self, best: Point, tip: Point | None = None) -> None:
         """Kick one group at a time into the next basins, and let all others follow a gain."""
         if self._hops is None or gain(self._hops.reached, best) > PAID:
             slow = _SLOW / max(self._evaluator.remaining, 1)
             self._hops = Hops(self._task, self._space, self._hoppable, slow)
-        prices, gained = self._prices, np.inf
-        while gained > _HOPPING_ON:
+        prices, turns = self._prices, 1
+        if tip is not None and tip.violation > 0 and self._lead(tip) > NEW_BASIN:
+            self._hops.catch_up(tip, self._finishing.allowance, prices)
+        while turns:
             before = best_point(self._evaluator)
             prices = self._hops.run(self._finishing.allowance, prices)
             if gain(before, new := best_point(self._evaluator)) > NEW_BASIN:
                 self._finishing.polish(new, prices, _FOLLOWING_RADIUS)
-            gained = gain(before, best_point(self._evaluator))
-        self._take_prices(best, prices)
+            paid = gain(before, best_point(self._evaluator)) > _HOPPING_ON
+            turns = _HOPPING_TURNS if paid else turns - 1
+        if gain(best, new := best_point(self._evaluator)) > _HOPPING_ON:
+            self._prices = self._starts.prices = prices
+            self.refine(new)
 
     def scan(self, best: Point) -> None:
         """Sample along each variable, and combine the best values."""
@@ -219,13 +225,14 @@ class Moves:
 
     def trend(self, best: Point) -> None:
         """Go to the bottom of a quadratic fitted to wide samples."""
-        point, prices = self._trend.run(best)
-        point = self._finishing.polish(point, prices, CLOSE_RADIUS)
+        bottom, prices = self._trend.run(best)
+        point = self._finishing.polish(bottom, prices, CLOSE_RADIUS)
         self._starts.cross(best, point, self._turn // 8, prices)
         self._take_prices(best, prices)
         # Constraints hold the bottom off the funnel's tip, among basins that no fit tells apart.
-        if gain(best, new := best_point(self._evaluator)) > _LEAP and self._may_hop():
-            self.hop(new)
+        if gain(best, best_point(self._evaluator)) > _LEAP and self._may_hop():
+            tip = self._loosening.leave(bottom, _FOLLOWING_RADIUS)
+            self.hop(best_point(self._evaluator), tip)
 
     def refine(self, best: Point) -> float:
         """Co-evolve with quasi-Newton steps. The way to the constraints gains nothing yet."""

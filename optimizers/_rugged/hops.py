@@ -36,7 +36,7 @@ class Hops:
     """Kicks one group of the best point, and descends in that group while the others are held.
 
     The groups share the hops by contribution. A shared constraint is met most cheaply in the
-    softest, where a kick costs the objective least. That one has a head start, since a group that
+    softest, where a kick costs the objective least. That one has half the claims and a head start, since a group that
     has taken on a share of the constraint cannot give it back while the others are held.
 
     Args:
@@ -54,7 +54,8 @@ class Hops:
         self._softest = softest = self._walkers[np.argsort(rises)[0]]
         head_start = _HEAD_START * len(softest.group)
         waits = [head_start * (walker is not softest) for walker in self._walkers]
-        self._schedule = Schedule(np.ones(len(groups)), waits, slow, memory=_MEMORY)
+        claims = [len(groups) if walker is softest else 1 for walker in self._walkers]
+        self._schedule = Schedule(claims, waits, slow, memory=_MEMORY)
 
     def run(self, n_evals: int, prices: Floats) -> Floats:
         """Hop for about `n_evals` evaluations, the descents' algebra included.
@@ -67,6 +68,17 @@ class Hops:
             self.reached = best_point(space.evaluator)
             self._schedule.record(k, space.spent - spent, gained, under_way=True)
         return prices if self._softest.prices is None else self._softest.prices
+
+    def catch_up(self, tip: Point, n_evals: int, prices: Floats) -> None:
+        """Let the softest group alone meet the constraints from `tip`, until that beats the best.
+
+        `tip` is a minimum of the objective alone, where no group carries a share of them yet.
+        """
+        space, limit = self._space, self._space.spent + n_evals
+        self._softest.settle(tip)
+        while space.spent < limit and self._softest.hop(prices) < NEW_BASIN:
+            pass
+        self._softest.settle(best_point(space.evaluator))
 
 
 class _Walker:
@@ -82,12 +94,17 @@ class _Walker:
         self._rng, self._whole, self.group = task.rng, whole, group
         self._space = Space(task.evaluator, group)
         self._layout = Layout(task, self._space, as_one=True)
-        self._home = self._record = best_point(task.evaluator)
+        self.settle(best_point(task.evaluator))
         self._kick, self._factor = _FIRST_KICK, _FIRST_FACTOR
         self._came_home: bool | None = None
         self._losses: deque[float] = deque(maxlen=_LOSSES)  # of other basins, against the record
         self._last: Model | None = None
         self.prices: Floats | None = None  # of the last descent that came home to the record
+
+    def settle(self, point: Point) -> None:
+        """Make this its home and its record, until the best point gains."""
+        self._home = self._record = point
+        self._seen = best_point(self._space.evaluator)
 
     def kicked(self) -> Point:
         return random_start(self._space, self._home, self._kick, self._rng)
@@ -95,16 +112,18 @@ class _Walker:
     def hop(self, prices: Floats) -> float:
         """Gives what the best point has gained by another basin."""
         best = best_point(self._space.evaluator)
-        if self._home is self._record or gain(self._record, best) > NEW_BASIN:
-            self._home = self._record = best
+        if self._home.rank == self._seen.rank or gain(self._seen, best) > NEW_BASIN:
+            self.settle(best)
         end = self._descend(start, prices) if (start := self.kicked()).finite else start
         self._adapt_kick(came_home=end is None)
         if end is None or end.violation > 0:
             return 0.0
-        if (loss := end.f - self._record.f) > 0:
-            self._losses.append(loss)
-        if loss <= 0 or loss < _TOLERATED * np.median(self._losses):
-            self._home = end
+        if end.rank <= self._record.rank:
+            self._home = self._record = end
+        else:
+            self._losses.append(loss := end.f - self._record.f)
+            if loss < _TOLERATED * np.median(self._losses):
+                self._home = end
         return gain(best, best_point(self._space.evaluator))
 
     def _descend(self, start: Point, prices: Floats) -> Point | None:

@@ -15,12 +15,13 @@ _STAGES = 1.0, 0.1, 1e-2, 1e-4, 1e-6  # shares of it; the first ones choose the 
 # What a slack is worth at the multipliers, as a share of the objective: the least, and the most
 # that is tried without a gain.
 _WORTH = 1e-3, 3e-2
+_AMPLE = 1e3  # times a constraint's value and its change over a first step
 _WIDER = 2.5
 _BISECTIONS = 4
 
 
 class Loosening:
-    """Two uses of slack: to get into constraints with no inside, and over walls that they make.
+    """Uses of slack: to get into constraints with no inside, and over walls that they make.
 
     Args:
         n_evals: After so many, a descent that meets kinks is given up.
@@ -76,6 +77,13 @@ class Loosening:
                 low, leader, high = (low, worth, leader) if below else (leader, worth, high)
             else:
                 low, high = (worth, high) if below else (low, worth)
+
+    def leave(self, start: Point, radius: float) -> Point:
+        """Descend with so much slack that no constraint binds."""
+        slack = _AMPLE * (abs(excess(start.values)[0]) + self._typical_changes(start))
+        if not (start.finite and np.isfinite(slack).all()):
+            return start
+        return self._starts.loosened(start, self._n_evals, 0 * slack, radius, slack)[0]
 
     def _descend(self, start: Point, prices: Floats, slack: Floats) -> tuple[Point, Floats]:
         return self._starts.loosened(start, self._n_evals, prices, _RADIUS, slack)
