@@ -36,8 +36,9 @@ class Hops:
     """Kicks one group of the best point, and descends in that group while the others are held.
 
     The groups share the hops by contribution. A shared constraint is met most cheaply in the
-    softest, where a kick costs the objective least. That one has half the claims and a head start, since a group that
-    has taken on a share of the constraint cannot give it back while the others are held.
+    softest, where a kick costs the objective least. That one has half the claims and a head start,
+    since a group that has taken on a share of the constraint cannot give it back while the others
+    are held.
 
     Args:
         slow: As for `Schedule`.

@@ -128,7 +128,7 @@ def test_crossing_takes_a_stretch_of_a_chain_whose_pieces_alone_would_lose():
 def test_relaxing_starts_again_once_the_way_back_gains_nothing():
     def relaxed(task):
         moves = moves_of(task)
-        for _ in range(8):
+        for _ in range(20):
             moves.relax(best_point(task.evaluator))
         return best_point(task.evaluator).f
 
