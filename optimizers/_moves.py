@@ -16,8 +16,8 @@ from ccopt.constraints import AugmentedLagrangian, ViolationSum
 
 from ._finishing import CLOSE_RADIUS, Finishing
 from ._gains import AGREE, FAR, HOPE, NEW_BASIN, PAID, agree, fall, gain, has_fallen, lead
+from ._hops import SIZES, Hops
 from ._relaxing import Relaxing
-from ._rugged.hops import SIZES, Hops
 from ._rugged.scan import Scan
 from ._rugged.trend import Trend
 from ._searches.groupwise import Groupwise

@@ -11,8 +11,8 @@ import ccopt
 from ccopt._evaluation.points import best_point, evaluate
 from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
+from ccopt.optimizers._hops import Hops
 from ccopt.optimizers._moves import Moves
-from ccopt.optimizers._rugged.hops import Hops
 from ccopt.optimizers._rugged.sampler import Sampler
 from ccopt.optimizers._rugged.table import Table
 from ccopt.optimizers._searches.groupwise import Groupwise

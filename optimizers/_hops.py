@@ -10,11 +10,11 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._steps.space import Space
 from ccopt.coevolution._schedule import Schedule
 
-from .._gains import NEW_BASIN, gain
-from .._smooth.descent import Descent
-from .._smooth.layout import Layout
-from .._smooth.model import Model
-from .._smooth.starts import random_start
+from ._gains import NEW_BASIN, gain
+from ._smooth.descent import Descent
+from ._smooth.layout import Layout
+from ._smooth.model import Model
+from ._smooth.starts import random_start
 
 # Variables. In a smaller group, a descent's algebra takes far longer than a population's
 # evaluations; in a larger one, too few hops fit in a turn.
