@@ -133,7 +133,9 @@ class Surrogate:
         space, e = self._space, self._expansion
         site = Site(space, point, _FIRST_PROBE * space.scale(point))
         self.centre, self._offsets = point, np.abs(site.offsets[0])
-        stencil, check = Stencil(site, e, np.arange(space.size)), SpotCheck(site)
+        stencil = Stencil(site, e, np.arange(space.size))
+        # On the long probes, a third derivative would pass for a coupling.
+        check = SpotCheck(usual_site(space, point))
         curved = check.curved(e)
         stencil.second_side((e.by_column(curved[e.row]) > 0) | (stencil.blocked != 0), curved)
         e.coupled, e.error = check.couples(e), site.slope_errors(e)

@@ -108,6 +108,17 @@ def measured(matrix, x):
     return surrogate.curvature(rows * 1.0).matrix.toarray() / 200, evaluator.n_evals - 2 * DIM
 
 
+def test_a_sum_that_is_not_quadratic_is_not_searched_for_pairs():
+    evaluator = ccopt.Evaluator(problem_of(bowls, "eq", lambda z: exponentials(2 * z)))
+    for _ in range(10):  # each checks along another direction
+        before, surrogate = (
+            evaluator.n_evals,
+            Surrogate(Space(evaluator), np.arange(DIM + 1) == DIM),
+        )
+        assert surrogate.renew(evaluate(evaluator, np.zeros(DIM)))
+        assert evaluator.n_evals - before == 2 * DIM + 3
+
+
 @pytest.mark.parametrize("on_bounds", [False, True])
 def test_sparse_pairs_cost_about_two_probes_each(on_bounds):
     links = np.zeros((DIM, DIM))
