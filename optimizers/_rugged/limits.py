@@ -70,6 +70,14 @@ class Limits:
         cuts = scale_rows(self._cuts.T.tocsr()[variable], moves)
         return sparse.hstack([table.c[table.sample[variable, entry]], cuts]).T.tocsr()
 
+    def most_gain(self, multipliers: Floats) -> float:
+        """What a blend can gain at most, by weak duality; infinite if these prices cannot tell."""
+        table, base = self._table, self._table.base
+        if base.violation > 0 or multipliers[self._replaced].any():
+            return np.inf
+        priced = table.priced(multipliers, np.zeros(len(table.x)))
+        return -float(priced.min(axis=1).sum() + multipliers @ excess(base.values)[0])
+
     def prices(self, duals: Floats) -> Prices:
         """Read the duals of the rows."""
         tabled, on_cuts = np.split(duals, [len(self._tabled)])

@@ -19,6 +19,7 @@ _SHARE, _PAID_SHARE = 0.25, 0.45  # of the evaluations left: a coarser scan find
 _GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
 _JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
+_NO_GAIN = 1e-9  # of the objective: as much as `Point.clearly_beats` asks for
 _FEW = 0.05  # of the variables: so few can jump without changing the multipliers much
 
 
@@ -64,9 +65,14 @@ class Scan:
         table = Table(self._sampler, base, np.sort(self._rng.permutation(space.variables)[:n]))
         table.cover(samples - SPLITS * n_rounds - 2, self._rng)
         limits = Limits(space, table, self._rng)
-        allowed, prices = self._refine(
-            table, limits, Prices(multipliers, np.zeros(n), multipliers), n_rounds
-        )
+        prices = Prices(multipliers, np.zeros(n), multipliers)
+        # For as long as the multipliers rule out a gain, no program is needed.
+        while exact and limits.most_gain(multipliers) <= _NO_GAIN * abs(base.f):
+            if not n_rounds:
+                return base, multipliers
+            table.refine(table.priced(prices.tabled, prices.tilt))
+            n_rounds -= 1
+        allowed, prices = self._refine(table, limits, prices, n_rounds)
         tried = self._jumped_from is not None and not base.clearly_beats(self._jumped_from)
         if exact and not tried and (x := _few_jumps(table, multipliers)) is not None:
             self._jumped_from = base

@@ -13,6 +13,7 @@ from ccopt._steps.space import Space
 from ccopt.coevolution._context import Context
 from ccopt.optimizers._hops import Hops
 from ccopt.optimizers._moves import Moves
+from ccopt.optimizers._rugged import scan
 from ccopt.optimizers._rugged.sampler import Sampler
 from ccopt.optimizers._rugged.table import Table
 from ccopt.optimizers._searches.groupwise import Groupwise
@@ -48,6 +49,23 @@ def test_a_scan_finds_a_narrow_basin_at_the_foot_of_steep_walls():
 
     wells = wide_box(lambda z: (100 * (z**2 - 1) ** 2 + (z - 1) ** 2).sum(axis=1))
     assert outcome(share_found, wells, SHIFT - 1) > 0.95
+
+
+@pytest.mark.parametrize(("dip", "lowest"), [(0, 10), (9, 2)])
+def test_a_scan_solves_programs_only_if_the_multipliers_allow_a_gain(monkeypatch, dip, lowest):
+    def scanned(task):
+        context = Context(task)
+        point, _ = scan.Scan(Space(task.evaluator), task.rng).run(context, np.r_[2.0], exact=True)
+        return point.f
+
+    def cost(x):
+        return x @ x - dip * (abs(x[0] - 2) < 0.2)
+
+    programs, blend = [], scan.blend
+    monkeypatch.setattr(scan, "blend", lambda *given: programs.append(1) or blend(*given))
+    problem = ccopt.Problem(cost, [-5] * 10, 5, ineq=lambda x: 10 - x.sum())
+    assert outcome(scanned, problem, np.ones(10)) == pytest.approx(lowest, abs=0.3)
+    assert bool(programs) == bool(dip)
 
 
 def test_refining_on_kinks_goes_on_after_a_visit_without_a_gain():
