@@ -18,6 +18,7 @@ from ccopt._plugins.grouping import find_groups
 from ccopt._plugins.task import Task
 from ccopt._probing.leaks import measure_grps_diff
 from ccopt._problem.arrays import Floats
+from ccopt._problem.bounds import midpoint
 from ccopt._problem.domain import Domain
 from ccopt._problem.errors import Stopped
 
@@ -63,6 +64,7 @@ class Search:
     def _search(self, run: Run) -> None:
         evaluator, control, start = run.evaluator, run.control, self.start
         budget = evaluator.remaining
+        bounded = bool(np.isfinite([evaluator.domain.lower, evaluator.domain.upper]).all())
         grouping_rng, search_rng, checking_rng = run.streams()
 
         def regroup() -> list[list[int]]:
@@ -106,14 +108,14 @@ class Search:
             evaluator.fit_box(start := _admitted(evaluator.domain, start))
             evaluator.evaluate(start[None])
         if run.groups_wait:
-            _look_for_noise(run, int(_INFORMATION_SHARE * budget), checking_rng)
+            _look_for_noise(run, int(_INFORMATION_SHARE * budget), checking_rng, bounded)
             control.stage = "optimize"
         else:
             group(budget)
         run.referee.hold_back()
         if control.reason is not None or evaluator.remaining == 0:
             raise Stopped(control.reason or BUDGET_SPENT)
-        if np.isfinite([evaluator.domain.lower, evaluator.domain.upper]).all():
+        if bounded:
             optimize(start)
         else:
             _follow(run, optimize, start, not getattr(self.optimizer, "fits_box", False))
@@ -177,12 +179,19 @@ def _inform(run: Run, allowance: int, rng: np.random.Generator) -> None:
         _mark_noise(run)
 
 
-def _look_for_noise(run: Run, allowance: int, rng: np.random.Generator) -> None:
+def _look_for_noise(
+    run: Run, allowance: int, rng: np.random.Generator, with_centre: bool = False
+) -> None:
+    """Evaluate a point again; a random one if none is known, since noise can vanish at the centre.
+
+    The centre is tried beside it because bounds are often set around a design that works.
+    """
     evaluator = run.evaluator
+    box = evaluator.lower, evaluator.upper
     if allowance >= 2:
         with suppress(Stopped):
             if evaluator.n_evals == run.n_earlier:
-                evaluator.evaluate(rng.uniform(evaluator.lower, evaluator.upper)[None])
+                evaluator.evaluate(np.array([midpoint(*box)] * with_centre + [rng.uniform(*box)]))
             run.referee.check_noise()
 
 

@@ -36,9 +36,9 @@ def test_the_groups_are_found_in_mid_search_and_counted():
     found = result.decomposition
     assert late.before == [[0, 1, 2, 3]] and late.groups == found.groups == GROUPS
     assert found.complete and found.additive and "cut short" not in result.message
-    probing = [n for n, stage in stages.items() if stage == "decompose" and n > 2]
-    assert stages[52] == stages[600] == "optimize" and len(seen.points) == 600
-    assert max(probing) - 52 == found.n_evals + 2 * len(GROUPS) + 2
+    probing = [n for n, stage in stages.items() if stage == "decompose" and n > 3]
+    assert stages[53] == stages[600] == "optimize" and len(seen.points) == 600
+    assert max(probing) - 53 == found.n_evals + 2 * len(GROUPS) + 2
 
 
 def test_a_run_that_ends_first_has_not_looked_for_groups():
@@ -70,3 +70,21 @@ def test_noise_is_found_though_the_start_fails(recwarn):
     rng = np.random.default_rng(0)
     options = {"x0": [0] * 4, "callback": lambda progress: progress.n_evals > 51}
     assert "noisy" in solve(lambda x: rng.normal() if x.any() else np.nan, **options).message
+
+
+def test_the_centre_is_tried_unless_a_side_is_open():
+    def needle(x):
+        return float((x != 2).any())
+
+    assert ccopt.minimize(needle, bounds=[(1, 3)] * 4, max_evals=60, seed=1).fun == 0
+    seen = Recorder(paired)
+    ccopt.minimize(seen, bounds=[(None, None)] * 4, max_evals=60, seed=1)
+    assert np.any(seen.points, axis=1).all()
+
+
+def test_noise_that_vanishes_at_the_centre_is_found(recwarn):
+    rng = np.random.default_rng(0)
+    result = ccopt.minimize(
+        lambda x: x.sum() * rng.normal(1, 0.1), bounds=[(-1, 1)] * 4, max_evals=60, seed=1
+    )
+    assert "noisy" in result.message
