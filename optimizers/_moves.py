@@ -199,7 +199,8 @@ class Moves:
             turns = _HOPPING_TURNS if paid else turns - 1
         if gain(best, new := best_point(self._evaluator)) > _HOPPING_ON:
             self._prices = self._starts.prices = prices
-            self.refine(new)
+            if "refine" not in self._without:
+                self.refine(new)
 
     def scan(self, best: Point) -> None:
         """Sample along each variable, and combine the best values."""
@@ -219,7 +220,7 @@ class Moves:
         self._scan_paid = best.violation == 0 and gain(best, new) > PAID
         # The funnel's tip may be too sharp for the descent.
         due = best.violation == 0 and gain(best, new) > _LEAP and not self._starts.converged
-        while due:
+        while due and "refine" not in self._without:
             self.refine(best := best_point(self._evaluator))
             due = self._refining() and gain(best, best_point(self._evaluator)) > PAID
 

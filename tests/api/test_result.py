@@ -61,7 +61,7 @@ def test_multipliers_of_curved_constraints_in_unlike_units():
     ids=["cut short", "with an offset", "stuck on a ridge", "stuck on a step"],
 )
 def test_a_run_that_ends_far_from_an_optimum_has_not_converged(objective, max_evals):
-    problem = ccopt.Problem(objective, -2, np.full(6, 2))
+    problem = ccopt.Problem(objective, -2, np.linspace(2, 3, 6))
     result = ccopt.minimize(problem, optimizer="local", max_evals=max_evals, seed=1)
     assert result.fun > min(objective(np.ones(6)), objective(np.full(6, 1.5))) + 0.1
     assert (result.converged, result.success, result.multipliers) == (False, False, None)

@@ -129,6 +129,20 @@ def test_hops_find_better_basins_of_a_rotated_group_and_hold_the_others():
     assert (end.violation, end.x[10]) == (0, 0)
 
 
+def test_the_softest_group_takes_over_a_constraint_from_a_stiff_one():
+    def caught_up(task):
+        groups = [np.arange(10), np.arange(10, 20)]
+        hops = Hops(task, Space(task.evaluator), groups, 0.0)
+        hops.catch_up(evaluate(task.evaluator, np.zeros(20)), 5000, np.zeros(1))
+        return best_point(task.evaluator)
+
+    weights = np.repeat([100.0, 1.0], 10)
+    problem = ccopt.Problem(lambda x: weights @ x**2, [-5] * 20, 5, ineq=lambda x: 10 - x.sum())
+    end = outcome(caught_up, problem, np.full(20, 0.5))
+    assert end.violation == 0 and end.f == pytest.approx(10, rel=0.01)
+    assert not end.x[:10].any()
+
+
 def test_crossing_takes_a_stretch_of_a_chain_whose_pieces_alone_would_lose():
     def crossed(task):
         space, ends = Space(task.evaluator), []
