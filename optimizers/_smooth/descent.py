@@ -153,7 +153,7 @@ class Descent:
                 break
             c = model.constraints(trial)
             drift = np.where(step.multipliers > 0, np.abs(c - linear), np.maximum(c, 0))
-            if self._merit.weights @ drift < 0.2 * expected:
+            if self._merit.penalty(drift) < 0.2 * expected:
                 break
             c = c - self._merit.relief - model.jacobian @ self._space.step(model.point, trial)
             second = self._try(self._solve(c).d)

@@ -71,7 +71,7 @@ class Merit:
         return _FOR_CONSTRAINTS if self.relief.any() else 1.0
 
     def penalty(self, c: Floats) -> float:
-        return float(self.weights @ np.maximum(c, 0))
+        return self._priced(np.maximum(c, 0))
 
     def gain(self, trial: Point) -> float:
         """How far `trial` lies below the model's point."""
@@ -79,11 +79,15 @@ class Merit:
             return -np.inf
         here, constraints = self._model.point, self._model.constraints
         mended = np.maximum(constraints(here), 0) - np.maximum(constraints(trial), 0)
-        gain = here.f - trial.f + float(self.weights @ mended)
+        gain = here.f - trial.f + self._priced(mended)
         # Weights that change from step to step could accept, in a circle, points worse in all ways.
         if trial.f > here.f and trial.violation > _WORSE * here.violation:
             return min(gain, here.f - trial.f + float(self._unit @ np.minimum(mended, 0)))
         return gain
+
+    def _priced(self, violations: Floats) -> float:
+        with np.errstate(over="ignore"):  # a product of many variables spans all the floats
+            return float(self.weights @ violations)
 
     def _bolder(self, c: Floats, step: Step, solve: Callable[[Floats], Step]) -> Step:
         """Raise the limits if they, and not the trust region, leave most of the violation."""
