@@ -54,7 +54,7 @@ class Hessian:
             wait = wait / 4
         due = np.flatnonzero(~self._cheap & present & self._wrong & (self._age >= wait))
         due = due[np.argsort(layout.n_pairs[due], kind="stable")]
-        affordable = np.cumsum(layout.n_pairs[due]) <= allowance
+        affordable = np.cumsum(layout.n_pairs[due]) <= min(allowance, layout.most_pairs)
         return np.isin(np.arange(len(wait)), due[affordable])
 
     def learn(self, step: Floats, slope_change: Floats, chosen: Mask) -> None:

@@ -14,6 +14,7 @@ _GRAPH_SHARE = 0.2  # of the budget, at most
 _SEGMENT = 8
 _HARDLY = 0.03  # of a step's largest entry
 _FEW_PAIRS = 4  # for each variable
+_BLIND_PAIRS = 25  # likewise: more cost far more than the groups, which may show them needless
 
 
 class Layout:
@@ -25,6 +26,7 @@ class Layout:
         full: For each group, whether all its pairs count as interacting.
         n_pairs: For each group, how many pairs interact.
         piece: Each variable's piece: its group, or a short run of a chain or band.
+        most_pairs: How many may be measured at once.
     """
 
     def __init__(self, task: Task, space: Space, as_one: bool = False) -> None:
@@ -32,6 +34,7 @@ class Layout:
         position = np.full(evaluator.dim, -1)
         position[space.variables] = np.arange(space.size)
         blind = as_one or task.find_groups is not None  # as before the decomposer has run
+        self.most_pairs = np.inf if task.find_groups is None else _BLIND_PAIRS * space.size
         # Under noise, no probe shows that groups add up, only that they do so as far as it matters.
         probed = found.additive or (space.noise is not None and found.method == "auto")
         groups = found.groups if probed and not blind else [space.variables.tolist()]

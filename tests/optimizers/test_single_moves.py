@@ -1,5 +1,6 @@
 """Moves of `auto`, each alone from a given point."""
 
+from dataclasses import replace
 from functools import partial
 
 import doubles
@@ -87,6 +88,20 @@ def test_the_trust_region_widens_on_the_way_to_far_constraints():
 
     problem = ccopt.Problem(lambda x: -x[0], [-5] * 4, 5, ineq=lambda x: x[0] + 4)
     assert outcome(violation, problem, np.full(4, 2.0)) < 1e-9
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_large_dense_hessian_waits_for_the_groups(grouped):
+    def measured(task):
+        space = Space(task.evaluator)
+        layout = Layout(task if grouped else replace(task, find_groups=list), space)
+        descent = Descent(space, layout, start_of(task))
+        descent.run(30_000, until=lambda: task.evaluator.n_evals > 12_000)
+        return not descent.model._derivatives.wide.hessian.unmeasured.any()
+
+    rotation = ortho_group.rvs(100, random_state=0) * np.logspace(-2, 0, 100)
+    bowl = wide_box(lambda z: ((z @ rotation) ** 4).sum(axis=1))
+    assert outcome(measured, bowl, np.zeros(100)) == grouped
 
 
 def test_a_descent_that_was_passed_goes_on_from_the_best_point():
