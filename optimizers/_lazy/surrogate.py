@@ -133,12 +133,13 @@ class Surrogate:
         space, e = self._space, self._expansion
         site = Site(space, point, _FIRST_PROBE * space.scale(point))
         self.centre, self._offsets = point, np.abs(site.offsets[0])
-        stencil = Stencil(site, e, np.arange(space.size))
-        # On the long probes, a third derivative would pass for a coupling.
-        check = SpotCheck(usual_site(space, point))
+        stencil, check = Stencil(site, e, np.arange(space.size)), SpotCheck(site)
         curved = check.curved(e)
         stencil.second_side((e.by_column(curved[e.row]) > 0) | (stencil.blocked != 0), curved)
         e.coupled, e.error = check.couples(e), site.slope_errors(e)
+        if e.coupled.any():  # On the long probes, a third derivative can pass for a coupling.
+            close = SpotCheck(usual_site(space, point))
+            e.coupled &= close.couples(e) | ~close.curved(e)
         if 0 < _PAIRS_COST * e.by_row(e.coupled[e.row]).max() < space.evaluator.remaining:
             e.wide = quadratic_pairs(site, e, e.coupled)
 
