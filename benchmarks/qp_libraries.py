@@ -18,11 +18,11 @@ from threadpoolctl import threadpool_limits
 
 import ccopt
 from benchmarks.problems import spread
+from ccopt._numerics.steps import qp
+from ccopt._numerics.steps.newton_system import Curvature, least_shift
+from ccopt._numerics.steps.qp_piqp import solve_with_piqp, standard_form
+from ccopt._numerics.steps.qp_program import Program, Scaling
 from ccopt._problem.arrays import Floats
-from ccopt._steps import qp
-from ccopt._steps.newton_system import Curvature, least_shift
-from ccopt._steps.qp_piqp import solve_with_piqp, standard_form
-from ccopt._steps.qp_program import Program, Scaling
 from ccopt.problems import budget
 
 SECONDS = 0.5  # of wall time for a program, at most, so run this on an idle machine

@@ -14,17 +14,17 @@ if not (_Path(__file__).parent / "decomposers").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 from ccopt._api.api import decompose, minimize
+from ccopt._api.ask_tell.search import AskTell
 from ccopt._api.result import Result
 from ccopt._api.scipy_method import scipy_method
-from ccopt._ask_tell.search import AskTell
-from ccopt._checkpoint.evaluations import Evaluations
-from ccopt._evaluation.control import Progress
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposer, Decomposition
 from ccopt._problem.errors import EvaluationError, InputError, Stopped
 from ccopt._problem.problem import Problem
 from ccopt._problem.values import Values
-from ccopt._program.program import Program
+from ccopt._runtime.checkpoint.evaluations import Evaluations
+from ccopt._runtime.evaluation.control import Progress
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.program.program import Program
 from ccopt._version import __version__ as __version__
 
 __all__ = [

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccopt._api.api import decompose
-from ccopt._evaluation.evaluator import Evaluator
+from ccopt._numerics.probing.leaks import Groups, measure_grps_diff
 from ccopt._plugins.decomposition import Decomposition, check_partition
-from ccopt._probing.leaks import Groups, measure_grps_diff
 from ccopt._problem.arrays import Indices
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 __all__ = ["adjusted_rand_index", "grps_diff", "pairs_apart", "pairs_together", "summary"]
 

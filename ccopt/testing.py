@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition, checked
 from ccopt._plugins.registry import name_of, resolve
 from ccopt._problem.arrays import Floats
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError, Stopped
 from ccopt._problem.problem import Problem
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 __all__ = ["check_decomposer"]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._problem.arrays import Indices
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 _DEFAULT_GROUPS = 10
 

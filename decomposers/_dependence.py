@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccopt._probing.frames import Frame, Frames
-from ccopt._probing.labels import labels_of
-from ccopt._probing.screen import Screen
+from ccopt._numerics.probing.frames import Frame, Frames
+from ccopt._numerics.probing.labels import labels_of
+from ccopt._numerics.probing.screen import Screen
 from ccopt._problem.arrays import Indices
 
 

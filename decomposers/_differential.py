@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
+from ccopt._numerics.probing.frames import Frames, Unresolved, apart
+from ccopt._numerics.probing.labels import groups_of
+from ccopt._numerics.probing.screen import Screen
 from ccopt._plugins.decomposition import Decomposition
-from ccopt._probing.frames import Frames, Unresolved, apart
-from ccopt._probing.labels import groups_of
-from ccopt._probing.screen import Screen
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import Stopped
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 
 class _NotFinite(Exception):

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccopt._evaluation.evaluator import Evaluator
+from ccopt._numerics.probing.leaks import LeakProbe, total_leak
 from ccopt._plugins.decomposition import Decomposition
-from ccopt._probing.leaks import LeakProbe, total_leak
 from ccopt._problem.arrays import Floats
 from ccopt._problem.checks import number_between, population_size, whole_number
 from ccopt._problem.errors import InputError, Stopped
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._labels import Labels, groups_of
 from ._leak_sums import LeakSums

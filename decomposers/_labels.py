@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ccopt._probing.leaks import Packed
+from ccopt._numerics.probing.leaks import Packed
 from ccopt._problem.arrays import Indices, Mask
 
 from ._leak_cache import Partition

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopt._probing.leaks import LeakProbe
+from ccopt._numerics.probing.leaks import LeakProbe
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import Stopped
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._probing.leaks import LeakProbe
+from ccopt._numerics.probing.leaks import LeakProbe
 from ccopt._problem.arrays import Floats
 
 from ._leak_cache import Group, LeakCache

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._probing.leaks import LeakProbe, draw_probe_points
+from ccopt._numerics.probing.leaks import LeakProbe, draw_probe_points
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._labels import Labels, groups_of
 from ._leak_cache import Partition

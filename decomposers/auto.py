@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
+from ccopt._numerics.probing.frames import Frames, Unresolved
+from ccopt._numerics.probing.graph import interaction_edges
+from ccopt._numerics.probing.grouping import Grouping
+from ccopt._numerics.probing.labels import groups_of
+from ccopt._numerics.probing.partners import Partners, has_all_derivatives
 from ccopt._plugins.decomposition import Decomposition
-from ccopt._probing.frames import Frames, Unresolved
-from ccopt._probing.graph import interaction_edges
-from ccopt._probing.grouping import Grouping
-from ccopt._probing.labels import groups_of
-from ccopt._probing.partners import Partners, has_all_derivatives
 from ccopt._problem.checks import flag
 from ccopt._problem.errors import Stopped
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._dependence import constraint_groups
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
+from ccopt._numerics.probing.labels import components
 from ccopt._plugins.decomposition import Decomposition
-from ccopt._probing.labels import components
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._differential import Probes, run
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._differential import Probes, run
 

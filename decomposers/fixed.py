@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._files import read_groups
 from ccopt._plugins.decomposition import Decomposition, check_partition
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._blocks import Blocks
 

@@ -9,10 +9,10 @@ from itertools import filterfalse
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.checks import number_between, population_size, whole_number
 from ccopt._problem.errors import Stopped
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._leak_cache import Group, Partition
 from ._raw_leaks import RawLeaks, union

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._blocks import Blocks
 

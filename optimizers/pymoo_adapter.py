@@ -15,8 +15,8 @@ from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats
 from ccopt._problem.checks import population_size, refuse_unknown, whole_number
 from ccopt._problem.errors import InputError, Stopped
-from ccopt._stopping.alarm import Overdue
-from ccopt._stopping.long_calls import in_process
+from ccopt._runtime.stopping.alarm import Overdue
+from ccopt._runtime.stopping.long_calls import in_process
 from ccopt.coevolution import Search, coevolve
 
 from ._pymoo_de import ArrayDE, runs_on_arrays

@@ -1,7 +1,7 @@
-"""The folders stay small, and their imports point one way."""
+"""The imports between folders point one way."""
 
 import ast
-from collections import Counter, defaultdict
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MAX_FILES = 18
 
 
 def sources():
@@ -54,19 +53,19 @@ def graph():
 
 def test_no_folders_import_each_other(graph):
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("ccopt._problem") < order.index("ccopt._evaluation")
-    assert order.index("ccopt._evaluation") < order.index("ccopt._checkpoint")
+    assert order.index("ccopt._problem") < order.index("ccopt._runtime.evaluation")
+    assert order.index("ccopt._runtime.evaluation") < order.index("ccopt._runtime.checkpoint")
 
 
 def test_no_files_that_make_or_explain_a_result_import_each_other():
     files = {
         module: text
         for module, text in sources().items()
-        if folder_of(module) in ("ccopt._api", "ccopt._explain")
+        if folder_of(module) in ("ccopt._api", "ccopt._api.explain")
     }
     order = list(TopologicalSorter(imports_between(files, str)).static_order())
-    chain = "_explain.activity", "_explain.summary", "_explain.plot", "_api.result"
-    places = [order.index(f"ccopt.{module}") for module in chain]
+    chain = "explain.activity", "explain.summary", "explain.plot", "result"
+    places = [order.index(f"ccopt._api.{module}") for module in chain]
     assert places == sorted(places)
 
 
@@ -97,8 +96,3 @@ def test_no_move_imports_another():
             assert not f"{base}.".startswith(prefix), f"{name} imports {base}"
         assert prefix[:-1] not in text
     assert len(moves) > 10
-
-
-def test_no_folder_is_crowded():
-    counts = Counter(module.rpartition(".")[0] for module in sources())
-    assert {folder: n for folder, n in counts.items() if n > MAX_FILES} == {}

@@ -11,8 +11,8 @@ from doubles import Recorder, adds_up
 import ccopt
 from ccopt._api import result
 from ccopt._api.start import read_start
-from ccopt._checkpoint import journal
 from ccopt._files import group_files, read_groups
+from ccopt._runtime.checkpoint import journal
 
 SAMPLES = Path(__file__).parent / "samples"
 

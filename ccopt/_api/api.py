@@ -14,7 +14,6 @@ from ccopt._api.run import Run, seconds
 from ccopt._api.settings import describe, describe_plugin
 from ccopt._api.stages import Search, decompose_alone
 from ccopt._api.start import with_start
-from ccopt._evaluation.control import Callback, Control
 from ccopt._files.storage import PathLike
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._plugins.grouping import as_decomposer, unsplit
@@ -23,6 +22,7 @@ from ccopt._problem.checks import flag, number_between, population_size, whole_n
 from ccopt._problem.errors import EvaluationError
 from ccopt._problem.foreign import are_constraints
 from ccopt._problem.problem import as_problem, own_value, require_size
+from ccopt._runtime.evaluation.control import Callback, Control
 
 
 def decompose(

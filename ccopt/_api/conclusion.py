@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccopt._api.explain.gains import negated
 from ccopt._api.optimum import Optimum
 from ccopt._api.result import Result
-from ccopt._domain.domain import Domain, box_around
-from ccopt._evaluation.ledger import Ledger
-from ccopt._explain.gains import negated
 from ccopt._problem.arrays import Floats
 from ccopt._problem.names import printable
 from ccopt._problem.problem import Problem
+from ccopt._runtime.domain.domain import Domain, box_around
+from ccopt._runtime.evaluation.ledger import Ledger
 
 _EQUALITIES_NAMED = 3
 

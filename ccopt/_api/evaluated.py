@@ -9,10 +9,6 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from ccopt._checkpoint.evaluations import Evaluations
-from ccopt._evaluation.earlier import Earlier
-from ccopt._evaluation.evaluator import RunEvaluator
-from ccopt._evaluation.repeats import column_name, differ
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.bounds import as_floats, finite_limits, inside
 from ccopt._problem.calls import Outcome, total
@@ -23,6 +19,10 @@ from ccopt._problem.names import by_name, places
 from ccopt._problem.problem import Problem, searched, shaped_like, with_labels
 from ccopt._problem.tolerances import DEFAULTS
 from ccopt._problem.values import Values
+from ccopt._runtime.checkpoint.evaluations import Evaluations
+from ccopt._runtime.evaluation.earlier import Earlier
+from ccopt._runtime.evaluation.evaluator import RunEvaluator
+from ccopt._runtime.evaluation.repeats import column_name, differ
 
 # Values from a file or from another solver may have lost digits: so many are taken to be left.
 _AGREES = 1e-5

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ccopt._evaluation.control import Control
-from ccopt._evaluation.evaluator import RunEvaluator
-from ccopt._evaluation.ledger import Best
-from ccopt._evaluation.points import Point, best_point, evaluate
-from ccopt._evaluation.trace import turn
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.bounds import FARTHEST
+from ccopt._runtime.evaluation.control import Control
+from ccopt._runtime.evaluation.evaluator import RunEvaluator
+from ccopt._runtime.evaluation.ledger import Best
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate
+from ccopt._runtime.evaluation.trace import turn
 
 # The best point is looked at after so many evaluations for each variable, within these limits.
 _WAIT_A_VARIABLE, _LEAST_WAIT, _LONGEST_FIRST_WAIT = 50, 300, 0.05

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 # Polishing moves no variable by more than this share of its range.
 _NEAR = 1e-3

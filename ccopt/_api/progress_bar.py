@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from ccopt._evaluation.control import Progress
 from ccopt._problem.checks import flag
+from ccopt._runtime.evaluation.control import Progress
 
 # A call is long, and gets a bar unasked, after this many seconds.
 _LONG_SECONDS = 2.0

@@ -5,17 +5,17 @@ from contextlib import suppress
 import numpy as np
 
 from ccopt._api.shortlist import Shortlist
-from ccopt._evaluation.control import Control
-from ccopt._evaluation.engine import Engine
-from ccopt._evaluation.evaluator import RunEvaluator
-from ccopt._evaluation.ledger import Best, Ledger, best_row
-from ccopt._evaluation.race import Repeats, nominee
-from ccopt._evaluation.repeats import Noise, find_noise
-from ccopt._evaluation.trace import turn
 from ccopt._problem.arrays import Floats
 from ccopt._problem.calls import Outcome
 from ccopt._problem.errors import Stopped
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.control import Control
+from ccopt._runtime.evaluation.engine import Engine
+from ccopt._runtime.evaluation.evaluator import RunEvaluator
+from ccopt._runtime.evaluation.ledger import Best, Ledger, best_row
+from ccopt._runtime.evaluation.race import Repeats, nominee
+from ccopt._runtime.evaluation.repeats import Noise, find_noise
+from ccopt._runtime.evaluation.trace import turn
 
 # Under noise, this share of the budget is held back for repeats, up to so many evaluations. Draws
 # that claim the target may take the same share of what is spent.

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ccopt._evaluation.trace import as_entries, from_entries
-from ccopt._explain.findings import Findings
-from ccopt._explain.summary import groups_in_words, summary
+from ccopt._api.explain.findings import Findings
+from ccopt._api.explain.summary import groups_in_words, summary
 from ccopt._files.storage import (
     PathLike,
     check_version,
@@ -20,6 +19,7 @@ from ccopt._plugins.decomposition import from_dict
 from ccopt._problem.arrays import Floats
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError
+from ccopt._runtime.evaluation.trace import as_entries, from_entries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +76,7 @@ class Result(Findings):
 
     def plot(self) -> "Figure":
         """A figure of the run's history, constraints, variables and moves, made with pyplot."""
-        from ccopt._explain.plot import plot  # matplotlib takes half a second to import
+        from ccopt._api.explain.plot import plot  # matplotlib takes half a second to import
 
         return plot(self)
 

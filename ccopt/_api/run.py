@@ -15,21 +15,11 @@ import numpy as np
 
 from ccopt._api import shared_files
 from ccopt._api.conclusion import explained, in_own_terms
+from ccopt._api.explain.idle import note_occupancy
 from ccopt._api.optimum import Optima
 from ccopt._api.reevaluation import Reevaluation
 from ccopt._api.result import Result
 from ccopt._api.settings import describe_run
-from ccopt._checkpoint.checkpoint import Checkpoint, PathLeft
-from ccopt._checkpoint.recognition import Recognition
-from ccopt._engines.choice import choose_engine
-from ccopt._evaluation.control import Control
-from ccopt._evaluation.dispatcher import Dispatcher
-from ccopt._evaluation.engine import Engine
-from ccopt._evaluation.evaluator import RunEvaluator
-from ccopt._evaluation.failures import Failures
-from ccopt._evaluation.ledger import Ledger
-from ccopt._evaluation.trace import as_entries
-from ccopt._explain.idle import note_occupancy
 from ccopt._plugins.decomposition import Decomposition, checked, from_dict
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
@@ -38,9 +28,19 @@ from ccopt._problem.checks import number_between, refuse_unknown, whole_number
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, own_value, searched
 from ccopt._problem.values import Values
-from ccopt._stopping.alarm import Alarm, Overdue, spared
-from ccopt._stopping.long_calls import Watch
-from ccopt._stopping.signals import StopSignals, notices_held
+from ccopt._runtime.checkpoint.checkpoint import Checkpoint, PathLeft
+from ccopt._runtime.checkpoint.recognition import Recognition
+from ccopt._runtime.engines.choice import choose_engine
+from ccopt._runtime.evaluation.control import Control
+from ccopt._runtime.evaluation.dispatcher import Dispatcher
+from ccopt._runtime.evaluation.engine import Engine
+from ccopt._runtime.evaluation.evaluator import RunEvaluator
+from ccopt._runtime.evaluation.failures import Failures
+from ccopt._runtime.evaluation.ledger import Ledger
+from ccopt._runtime.evaluation.trace import as_entries
+from ccopt._runtime.stopping.alarm import Alarm, Overdue, spared
+from ccopt._runtime.stopping.long_calls import Watch
+from ccopt._runtime.stopping.signals import StopSignals, notices_held
 
 BUDGET_SPENT = "the evaluation budget is spent"
 _CUT_SHORT = "the decomposition was cut short and is incomplete"

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ccopt._api.api import minimize
+from ccopt._api.explain.summary import headline
 from ccopt._api.result import Result
-from ccopt._evaluation.control import Progress
-from ccopt._explain.summary import headline
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, shaped_like
+from ccopt._runtime.evaluation.control import Progress
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ccopt._checkpoint.settings import versions
 from ccopt._plugins.registry import name_of
 from ccopt._problem.problem import Problem
+from ccopt._runtime.checkpoint.settings import versions
 
 
 def describe_run(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:

@@ -10,16 +10,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from ccopt._checkpoint.checkpoint import Checkpoint
-from ccopt._evaluation.engine import Engine
-from ccopt._evaluation.evaluator import RunEvaluator
-from ccopt._evaluation.ledger import Best, Ledger
-from ccopt._evaluation.repeats import differ
-from ccopt._evaluation.rounds import width_of
-from ccopt._evaluation.trace import turn
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import Stopped
 from ccopt._problem.values import Values
+from ccopt._runtime.checkpoint.checkpoint import Checkpoint
+from ccopt._runtime.evaluation.engine import Engine
+from ccopt._runtime.evaluation.evaluator import RunEvaluator
+from ccopt._runtime.evaluation.ledger import Best, Ledger
+from ccopt._runtime.evaluation.repeats import differ
+from ccopt._runtime.evaluation.rounds import width_of
+from ccopt._runtime.evaluation.trace import turn
 
 # A check costs a sound function two evaluations. A run makes so many, each after its evaluations
 # have grown by this factor, and on no more than this share of its budget.

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from ccopt._api.evaluated import Evaluated, take_up
+from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.inherited import for_optimizer, groups_can_wait, move_name
 from ccopt._api.open_sides import OpenSides, Outgrown
 from ccopt._api.run import BUDGET_SPENT, Run
-from ccopt._domain.domain import Domain
-from ccopt._evaluation.points import best_point
-from ccopt._evaluation.trace import turn
-from ccopt._explain.summary import NOT_SOUGHT
+from ccopt._numerics.probing.leaks import measure_grps_diff
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._plugins.grouping import find_groups
 from ccopt._plugins.task import Task
-from ccopt._probing.leaks import measure_grps_diff
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
 from ccopt._problem.errors import Stopped
+from ccopt._runtime.domain.domain import Domain
+from ccopt._runtime.evaluation.points import best_point
+from ccopt._runtime.evaluation.trace import turn
 
 # Measurements that only inform the user, of grps_diff and of noise, get this share of the budget.
 _INFORMATION_SHARE = 0.05

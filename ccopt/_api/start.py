@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ccopt._checkpoint.contents import stored_best
-from ccopt._checkpoint.journal import is_journal
 from ccopt._files.point_files import checked_point, read_point
 from ccopt._files.storage import PathLike
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats, finite_limits, inside
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, require_size, searched, shaped_like, with_labels
+from ccopt._runtime.checkpoint.contents import stored_best
+from ccopt._runtime.checkpoint.journal import is_journal
 
 
 def with_start(problem: Problem, x0: Any) -> tuple[Problem, Floats | None]:

@@ -14,7 +14,7 @@ from ccopt._cli.stopping import interrupted_when
 from ccopt._cli.yaml_files import read_yaml
 from ccopt._runs import folder
 from ccopt._runs.terminal import print_any_character
-from ccopt._stopping.signals import notices_held
+from ccopt._runtime.stopping.signals import notices_held
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
+from ccopt._api.drawing.axes import STYLE, count_axis, value_axis
+from ccopt._api.drawing.groups import draw_groups, labels_of, legend_handles
+from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._cli.record import Record
-from ccopt._drawing.axes import STYLE, count_axis, value_axis
-from ccopt._drawing.groups import draw_groups, labels_of, legend_handles
-from ccopt._explain.summary import NOT_SOUGHT
 
 _HEIGHT = 4.0  # inches
 

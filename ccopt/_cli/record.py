@@ -3,8 +3,8 @@
 from typing import Any, TypeAlias
 
 from ccopt import Decomposition, Problem, Result, __version__, quality
+from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.result import FORMAT_VERSION
-from ccopt._explain.summary import NOT_SOUGHT
 from ccopt._files.storage import json_number
 from ccopt._problem.problem import own_value
 from ccopt._runs.settings import Settings, essentials

@@ -12,15 +12,15 @@ import numpy as np
 
 import ccopt
 from ccopt._api.evaluated import read_evaluated
+from ccopt._api.explain.idle import advice_on_workers
 from ccopt._api.start import with_start
 from ccopt._cli.problems import open_problem
 from ccopt._cli.record import Record, history_csv, record_of, trace_csv
 from ccopt._cli.source import working_in
-from ccopt._explain.idle import advice_on_workers
 from ccopt._files import write_atomically
 from ccopt._files.storage import write_json
+from ccopt._numerics.probing.leaks import measure_grps_diff
 from ccopt._plugins.registry import resolve
-from ccopt._probing.leaks import measure_grps_diff
 from ccopt._problem.errors import EvaluationError
 from ccopt._runs import folder
 from ccopt._runs.settings import PLUGINS, SEARCH_KEYS, SHARED_KEYS, Settings, in_folder

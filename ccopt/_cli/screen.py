@@ -12,16 +12,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ccopt._api.explain.gains import moves_of
+from ccopt._api.explain.summary import NOT_SOUGHT, spending
 from ccopt._api.progress_bar import bar_class
 from ccopt._cli.record import Record
-from ccopt._evaluation.engine import RemoteTraceback, WorkerLost
-from ccopt._explain.gains import moves_of
-from ccopt._explain.summary import NOT_SOUGHT, spending
 from ccopt._files import readings
 from ccopt._problem import errors
 from ccopt._problem.names import printable
+from ccopt._runtime.evaluation.engine import RemoteTraceback, WorkerLost
 
-_PLUMBING = ("_cli", "_api", "_checkpoint", "_engines", "_evaluation", "_plugins", "_problem")
+_PLUMBING = ("_cli", "_api", "_runtime", "_plugins", "_problem")
 _INTERNALS = tuple(str(Path(__file__).parents[1] / folder) + os.sep for folder in _PLUMBING)
 _STANDARD = sysconfig.get_path("stdlib")
 _MOVES_SHOWN = 6

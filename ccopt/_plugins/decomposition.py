@@ -6,7 +6,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._files.group_files import DECOMPOSITION_FORMAT, read_groups
 from ccopt._files.storage import (
     PathLike,
@@ -19,6 +18,7 @@ from ccopt._files.storage import (
 )
 from ccopt._problem.errors import InputError
 from ccopt._problem.partition import check_partition
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 __all__ = ["Decomposer", "Decomposition", "check_partition"]
 

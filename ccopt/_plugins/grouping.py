@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition, checked, in_order
 from ccopt._plugins.registry import name_of, resolve
 from ccopt._problem.errors import Stopped
 from ccopt._problem.problem import Problem
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 
 @dataclass

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.evaluator import Evaluator
 
 
 class ConstraintHandler(Protocol):

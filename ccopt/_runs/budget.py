@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ccopt._checkpoint.checkpoint import start_from_result
 from ccopt._files import write_atomically
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError
 from ccopt._runs import folder
 from ccopt._runs.settings import Settings
+from ccopt._runtime.checkpoint.checkpoint import start_from_result
 
 
 def has_more_to_spend(settings: Settings, record: dict[str, Any]) -> bool:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point, evaluate
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate
 
 _SAMPLE_SIZE = 20
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import best_point
-from ccopt._evaluation.trace import turn
+from ccopt._numerics.steps.repair import repair
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.checks import whole_number
-from ccopt._steps.repair import repair
+from ccopt._runtime.evaluation.points import best_point
+from ccopt._runtime.evaluation.trace import turn
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._schedule import Schedule
 from ccopt.coevolution._search import StartSearch

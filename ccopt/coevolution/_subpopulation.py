@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import Point
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._search import Search, StartSearch
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import excess
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.checks import number_between
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import excess
 from ccopt.constraints._scores import finite_score
 
 _BAND = 1 - 1e-5  # of an equality's tolerance: just inside, since the search arrives from outside

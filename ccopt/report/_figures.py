@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ccopt._drawing.axes import STYLE, count_axis, value_axis
-from ccopt._drawing.groups import draw_groups, legend_handles
+from ccopt._api.drawing.axes import STYLE, count_axis, value_axis
+from ccopt._api.drawing.groups import draw_groups, legend_handles
 from ccopt._problem.arrays import Floats
 from ccopt.report._runs import Run
 from ccopt.report._statistics import median_run

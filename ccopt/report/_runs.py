@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ccopt._api.drawing.groups import labels_of
 from ccopt._api.result import FORMAT_VERSION
-from ccopt._drawing.groups import labels_of
 from ccopt._files import read_text
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import InputError

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ccopt._evaluation.points import evaluate_all
-from ccopt._evaluation.rounds import width_of
+from ccopt._runtime.evaluation.points import evaluate_all
+from ccopt._runtime.evaluation.rounds import width_of
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._loop import Loop
 from ccopt.coevolution._subpopulation import Subpopulation

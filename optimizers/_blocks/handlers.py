@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import excess
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import excess
 from ccopt.constraints._scores import finite_score
 
 _BAND = 0.5  # of an equality's tolerance: a search that arrives from outside must end well inside

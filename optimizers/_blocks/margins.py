@@ -6,10 +6,10 @@ A penalty scaled from the whole box is then too soft by twenty orders of magnitu
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import Point
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import Point
 
 _RADII = np.logspace(-10, -2, 17)  # shares of the ranges
 _THIN = 1e-4  # of the ranges: a feasible set that is narrower has no inside to search

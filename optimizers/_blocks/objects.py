@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, best_point
+from ccopt._numerics.probing.labels import components, groups_of
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
-from ccopt._probing.labels import components, groups_of
 from ccopt._problem.arrays import Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point
 
 _SIZES = range(2, 8)  # variables in an object
 _FEWEST = 4  # objects

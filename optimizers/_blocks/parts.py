@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.probing.closer import merge_light_groups, overlapping_blocks
 from ccopt._plugins.task import Task
-from ccopt._probing.closer import merge_light_groups, overlapping_blocks
 from ccopt._problem.arrays import Indices
+from ccopt._runtime.evaluation.points import Point
 from ccopt.coevolution._loop import subcomponents
 
 # Separable variables are searched in this many packs, of sizes within these limits. Small packs

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.changes import single_changes
-from ccopt._evaluation.points import Point, evaluate
-from ccopt._probing.labels import groups_of
+from ccopt._numerics.differences.changes import single_changes
+from ccopt._numerics.probing.labels import groups_of
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate
 
 _ON = 1e-4  # of a range: a value that counts as in use, and that changes little else
 _JUMP = 30.0  # times what doubling that value adds

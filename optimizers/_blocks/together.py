@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, evaluate
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import Point, evaluate
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._search import Search, StartSearch
 

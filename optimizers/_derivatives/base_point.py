@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.points import HUGE, Point, evaluate
-from ccopt._evaluation.rounds import foresee
+from ccopt._numerics.steps.space import SIGMAS, Space
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
-from ccopt._steps.space import SIGMAS, Space
+from ccopt._runtime.evaluation.points import HUGE, Point, evaluate
+from ccopt._runtime.evaluation.rounds import foresee
 
 from .expansion import Expansion
 

@@ -8,11 +8,11 @@ last searched for new entries. So a function that is linear or sparse only in pl
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
-from ccopt._probing.supports import supports
+from ccopt._numerics.probing.supports import supports
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.values import objective_parts
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point
 
 from .base_point import BasePoint
 from .dense_rows import DenseRows

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.newton_system import Curvature
 
 from .structure import Structure
 

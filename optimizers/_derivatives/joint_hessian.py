@@ -5,8 +5,8 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
+from ccopt._numerics.steps.newton_system import Curvature, entry_rows
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.newton_system import Curvature, entry_rows
 
 from .hessian import bfgs, remembered
 from .sparsity import Product, find_bands, find_pattern

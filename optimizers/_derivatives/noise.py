@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopt._differences.noise import scatter
+from ccopt._numerics.differences.noise import scatter
 from ccopt._problem.arrays import Floats
 
 from .base_point import BasePoint

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopt._differences.colouring import greedy_colours
+from ccopt._numerics.differences.colouring import greedy_colours
 from ccopt._problem.arrays import Floats, Indices, Mask
 
 from .base_point import BasePoint

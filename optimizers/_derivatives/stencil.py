@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ccopt._differences.batches import moved_values
-from ccopt._differences.pairs import mixed_difference
-from ccopt._evaluation.rounds import width_of
+from ccopt._numerics.differences.batches import moved_values
+from ccopt._numerics.differences.pairs import mixed_difference
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.values import objective_parts
+from ccopt._runtime.evaluation.rounds import width_of
 
 from .base_point import BasePoint, Probes
 from .expansion import Expansion

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ccopt._numerics.probing.graph import interaction_edges
+from ccopt._numerics.probing.labels import components
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
-from ccopt._probing.graph import interaction_edges
-from ccopt._probing.labels import components
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.space import Space
 
 _GRAPH_SHARE = 0.2  # of the budget, at most
 _GRAPH_EVALS = 60, 5000  # in gradients, and at least: enough for a dozen partners each

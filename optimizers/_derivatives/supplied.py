@@ -5,14 +5,14 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.colouring import greedy_colours
-from ccopt._differences.verification import derivatives_at, verify
-from ccopt._evaluation.jacobians import Jacobians
-from ccopt._evaluation.points import Point, evaluate
+from ccopt._numerics.differences.colouring import greedy_colours
+from ccopt._numerics.differences.verification import derivatives_at, verify
+from ccopt._numerics.steps.matrices import scale_columns
+from ccopt._numerics.steps.newton_system import Curvature, entry_rows
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.matrices import scale_columns
-from ccopt._steps.newton_system import Curvature, entry_rows
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.jacobians import Jacobians
+from ccopt._runtime.evaluation.points import Point, evaluate
 
 from .expansion import Expansion
 from .joint_hessian import JointHessian

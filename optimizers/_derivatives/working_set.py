@@ -8,12 +8,12 @@ Reid, 1974).
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.changes import Changes, labelled_changes, single_changes
-from ccopt._differences.colouring import greedy_colours
-from ccopt._evaluation.points import Point, excess
+from ccopt._numerics.differences.changes import Changes, labelled_changes, single_changes
+from ccopt._numerics.differences.colouring import greedy_colours
+from ccopt._numerics.steps.matrices import row_maxima, scale_rows
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._steps.matrices import row_maxima, scale_rows
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, excess
 
 _SAME = 1e-5  # of a row's largest entry: two differences of a linear function agree so well
 _MOST_COLOURS = 0.5  # for each variable: with more, the other rows are worth having afresh

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.steps.space import EVALS_PER_WORK, Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._steps.space import EVALS_PER_WORK, Space
+from ccopt._runtime.evaluation.points import Point
 from ccopt.coevolution._context import Context
 from ccopt.constraints import AugmentedLagrangian
 

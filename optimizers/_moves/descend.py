@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ccopt._evaluation.points import best_point
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import best_point
 
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.descent import Descent

@@ -4,11 +4,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import HUGE, Point, best_point, evaluate, excess
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.values import Values
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate, excess
 
 from .._portfolio.gains import AGREE, NEW_BASIN, gain
 from .._portfolio.move import FIRST, Move, Outcome, State

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point, excess
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, excess
 
 from .._blocks.groupwise import Groupwise
 from .._blocks.handlers import WeightedViolation

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point
 
 from .._derivatives.working_set import WorkingSet
 from .._portfolio.gains import NEW_BASIN, agree, gain

@@ -4,13 +4,13 @@ from collections import deque
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, evaluate, excess, excess_columns
-from ccopt._evaluation.race import nominate
-from ccopt._evaluation.rounds import in_whole_rounds
+from ccopt._numerics.steps.repair import repair
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
-from ccopt._steps.repair import repair
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
+from ccopt._runtime.evaluation.race import nominate
+from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
 from .._portfolio.move import DOMINANT, Move, Outcome, State
 from .._searches.cma import CMA, usual_size

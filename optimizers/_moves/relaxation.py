@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point
 from ccopt.constraints import AugmentedLagrangian
 
 from .._blocks.groupwise import Groupwise

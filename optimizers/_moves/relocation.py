@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, evaluate
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate
 
 from .._portfolio.move import DOMINANT, Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent

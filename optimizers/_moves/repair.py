@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, best_point, evaluate, excess
-from ccopt._steps.matrices import row_maxima, scale_columns, scale_rows
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import solve_qp
-from ccopt._steps.repair import jacobian_at, repair
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.matrices import row_maxima, scale_columns, scale_rows
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import solve_qp
+from ccopt._numerics.steps.repair import jacobian_at, repair
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate, excess
 
 from .._blocks.groupwise import Groupwise
 from .._blocks.handlers import WeightedViolation

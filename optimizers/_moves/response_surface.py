@@ -5,12 +5,12 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import HUGE, Point, best_point, evaluate
-from ccopt._probing.labels import groups_of
+from ccopt._numerics.probing.labels import groups_of
+from ccopt._numerics.steps.space import EVALS_PER_WORK, Space
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
-from ccopt._steps.space import EVALS_PER_WORK, Space
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate
 
 from .._derivatives.structure import Structure
 from .._portfolio.move import Move, Outcome, State

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point, evaluate
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate
 
 from .._blocks.switches import Switch, find_switches
 from .._portfolio.gains import NEW_BASIN, gain

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point
 from ccopt.coevolution._context import Context
 from ccopt.constraints import AugmentedLagrangian, ConstraintHandler, ViolationSum
 

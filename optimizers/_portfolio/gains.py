@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._runtime.evaluation.points import Point
 
 AGREE = 1e-6  # relative difference between two values of the same optimum
 NEW_BASIN = 1e-3  # a gain that is more than the same optimum, found more exactly

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point, excess
-from ccopt._evaluation.trace import turn
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.bounds import FARTHEST
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, excess
+from ccopt._runtime.evaluation.trace import turn
 from ccopt.coevolution._schedule import Schedule
 
 from .._blocks.objects import find_objects

@@ -6,10 +6,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point
 
 from .._derivatives.structure import Structure
 from .._separable.sampler import Sampler

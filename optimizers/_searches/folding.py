@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._stopping.long_calls import in_process
+from ccopt._runtime.stopping.long_calls import in_process
 
 _MARGIN = 0.005  # of a range: where the fold bends. A narrow one leaves most of a problem as it is.
 _QUICK_SVD = 1_200  # rows: more take over a second, too long for a stop to wait

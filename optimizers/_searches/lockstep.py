@@ -13,10 +13,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.rounds import Rounds, rounds_of
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.rounds import Rounds, rounds_of
 
 T = TypeVar("T")
 

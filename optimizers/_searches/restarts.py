@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.rounds import in_whole_rounds
 from ccopt._problem.arrays import Floats
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.rounds import in_whole_rounds
 from ccopt.coevolution import Search
 
 from .cma import CMA, LARGEST_FULL, usual_size

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import Point, evaluate_all
-from ccopt._evaluation.rounds import width_of
 from ccopt._problem.arrays import Floats, Indices, Mask
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import Point, evaluate_all
+from ccopt._runtime.evaluation.rounds import width_of
 
 _CHAIN = 0.25  # of a round, at most: a long chain seldom holds to its end
 

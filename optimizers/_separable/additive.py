@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point
 
 from .sampler import Sampler
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, evaluate, excess
+from ccopt._numerics.steps.matrices import scale_rows
+from ccopt._numerics.steps.repair import jacobian_at
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.matrices import scale_rows
-from ccopt._steps.repair import jacobian_at
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from .table import Table
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ccopt._numerics.steps.matrices import row_maxima, scale_rows
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.matrices import row_maxima, scale_rows
-from ccopt._stopping.long_calls import in_thread, linear_program
+from ccopt._runtime.stopping.long_calls import in_thread, linear_program
 
 _SLACK_COST = 1e4  # in typical costs: rows are elastic, so that there is always a solution
 _UNUSED = 1e-10  # a weight that is round-off

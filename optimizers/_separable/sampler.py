@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.changes import Changes, single_changes
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import Point, best_point, excess, excess_columns
+from ccopt._numerics.differences.changes import Changes, single_changes
+from ccopt._numerics.steps.matrices import scale_columns
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.matrices import scale_columns
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import Point, best_point, excess, excess_columns
 
 from .separation import Separation
 

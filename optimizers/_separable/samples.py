@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, evaluate, excess
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from .sampler import Sampler
 

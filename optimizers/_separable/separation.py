@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.batches import moved_values
-from ccopt._differences.colouring import greedy_colours
-from ccopt._evaluation.evaluator import Evaluator
-from ccopt._evaluation.points import HUGE, Point, evaluate
-from ccopt._probing.supports import output_precision, supports
+from ccopt._numerics.differences.batches import moved_values
+from ccopt._numerics.differences.colouring import greedy_colours
+from ccopt._numerics.probing.supports import output_precision, supports
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.points import HUGE, Point, evaluate
 
 _FEWEST_VARIABLES = 10  # with fewer, finding the terms' variables would not pay back
 _MOST_DENSE = 200_000  # dense outputs times variables

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopt._numerics.steps.qp import Step
+from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats
-from ccopt._steps.qp import Step
-from ccopt._steps.trust_region import next_radius
 
 from .merit import Merit
 from .model import Model

@@ -1,9 +1,9 @@
 """Partition crossover of two local optima (Tinós, Whitley and Chicano, 2015)."""
 
-from ccopt._differences.changes import labelled_changes
-from ccopt._evaluation.points import Point, evaluate
+from ccopt._numerics.differences.changes import labelled_changes
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate
 
 from .._derivatives.structure import Structure
 

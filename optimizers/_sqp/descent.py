@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._differences.changes import labelled_changes
-from ccopt._evaluation.points import Point, evaluate, evaluate_all, excess
-from ccopt._evaluation.rounds import foresee, width_of
+from ccopt._numerics.differences.changes import labelled_changes
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import Step
+from ccopt._numerics.steps.qp_program import Program
+from ccopt._numerics.steps.repair import project
+from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.trust_region import POOR_RATIO, next_radius
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import Step
-from ccopt._steps.qp_program import Program
-from ccopt._steps.repair import project
-from ccopt._steps.space import Space
-from ccopt._steps.trust_region import POOR_RATIO, next_radius
+from ccopt._runtime.evaluation.points import Point, evaluate, evaluate_all, excess
+from ccopt._runtime.evaluation.rounds import foresee, width_of
 
 from .._derivatives.structure import Structure
 from .candidates import Candidate, candidates

@@ -10,10 +10,10 @@ from contextlib import suppress
 import numpy as np
 from scipy import optimize
 
-from ccopt._evaluation.jacobians import jacobians_of
-from ccopt._evaluation.points import Point, evaluate
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.jacobians import jacobians_of
+from ccopt._runtime.evaluation.points import Point, evaluate
 
 _WINDOW = 10  # evaluations over which the pace is taken
 _SETTLED = 1e-8  # of the objective: a window that gains less has found the bottom

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.steps.matrices import row_maxima, scale_columns
+from ccopt._numerics.steps.qp import Step
 from ccopt._problem.arrays import Floats
-from ccopt._steps.matrices import row_maxima, scale_columns
-from ccopt._steps.qp import Step
+from ccopt._runtime.evaluation.points import Point
 
 from .model import Model
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.jacobians import jacobians_of
-from ccopt._evaluation.points import Point, evaluate, excess, excess_columns
-from ccopt._evaluation.rounds import width_of
-from ccopt._probing.labels import components
+from ccopt._numerics.probing.labels import components
+from ccopt._numerics.steps.matrices import without_round_off
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.repair import INNER_BAND
+from ccopt._numerics.steps.space import SIGMAS, Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.matrices import without_round_off
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.repair import INNER_BAND
-from ccopt._steps.space import SIGMAS, Space
+from ccopt._runtime.evaluation.jacobians import jacobians_of
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
+from ccopt._runtime.evaluation.rounds import width_of
 
 from .._derivatives.base_point import BasePoint, Probes
 from .._derivatives.derivatives import Derivatives, note_linear

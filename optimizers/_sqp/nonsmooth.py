@@ -11,14 +11,14 @@ from itertools import chain, islice
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, evaluate, excess
-from ccopt._evaluation.rounds import foresee, is_known, width_of
+from ccopt._numerics.steps.matrices import row_maxima
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import solve_qp
+from ccopt._numerics.steps.repair import given_derivatives, project
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._steps.matrices import row_maxima
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import solve_qp
-from ccopt._steps.repair import given_derivatives, project
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
 
 from .._derivatives.working_set import WorkingSet
 from .limited_memory import Until, never

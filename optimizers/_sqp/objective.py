@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import Step, solve_qp
+from ccopt._numerics.steps.qp_program import Program
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import objective_parts
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import Step, solve_qp
-from ccopt._steps.qp_program import Program
+from ccopt._runtime.evaluation.points import Point
 
 # While a step leaves less than this share of a sum of squares, the residuals seem to go to zero and
 # their own curvature is left out (Fletcher and Xu's hybrid method).

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point
+from ccopt._numerics.steps.matrices import row_maxima
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import Step, solve_qp
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._steps.matrices import row_maxima
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import Step, solve_qp
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point
 
 from .model import Model
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, excess
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, excess
 
 from .solver import SQP
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, best_point
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point
 
 from .._derivatives.structure import Structure
 from .descent import Descent

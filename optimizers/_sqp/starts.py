@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, best_point, evaluate, evaluate_all
+from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate, evaluate_all
 
 _BESIDE_START, _BESIDE_CENTRE = 1e-4, 1e-2  # as shares of the ranges
 _FAR_WORSE = 1e3  # times the objective at a random point

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, excess_columns
+from ccopt._numerics.steps.matrices import scale_rows
+from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats
-from ccopt._steps.matrices import scale_rows
-from ccopt._steps.space import Space
-from ccopt._steps.trust_region import next_radius
+from ccopt._runtime.evaluation.points import Point, excess_columns
 
 from .._derivatives.base_point import BasePoint
 from .._derivatives.structure import Structure

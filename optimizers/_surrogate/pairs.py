@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy import sparse
 
-from ccopt._evaluation.points import evaluate
 from ccopt._problem.arrays import Floats, Indices, Mask
+from ccopt._runtime.evaluation.points import evaluate
 
 from .._derivatives.base_point import BasePoint
 from .._derivatives.expansion import Cross, Expansion

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ccopt._evaluation.points import Point, evaluate, excess
-from ccopt._probing.labels import components
+from ccopt._numerics.probing.labels import components
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from .._sqp.descent import model_by_piece
 from .descent import FAR, NEAR, SurrogateDescent

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.pairs import mixed_difference
-from ccopt._evaluation.points import Point
+from ccopt._numerics.differences.pairs import mixed_difference
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point
 
 from .._derivatives.base_point import BasePoint
 from .._derivatives.expansion import Expansion

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ccopt._evaluation.jacobians import jacobians_of
-from ccopt._evaluation.points import Point, excess
-from ccopt._probing.supports import supports
-from ccopt._steps.space import Space
+from ccopt._numerics.probing.supports import supports
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.jacobians import jacobians_of
+from ccopt._runtime.evaluation.points import Point, excess
 
 from .._derivatives.expansion import Expansion
 from .._derivatives.noise import measure_noise

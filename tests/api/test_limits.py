@@ -5,9 +5,9 @@ import pytest
 from doubles import Recorder, Sampler, Walk, box, solve
 
 import ccopt
-from ccopt._evaluation.history import History
 from ccopt._files import read_groups
 from ccopt._problem import limits
+from ccopt._runtime.evaluation.history import History
 
 
 def test_too_many_variables_are_refused():

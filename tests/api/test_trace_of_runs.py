@@ -10,7 +10,7 @@ import pytest
 from doubles import Recorder, Walk, adds_up, box, solve
 
 import ccopt
-from ccopt._checkpoint.checkpoint import Checkpoint
+from ccopt._runtime.checkpoint.checkpoint import Checkpoint
 from ccopt.decomposers import Auto as AutoDecomposer
 from ccopt.optimizers import Auto, Local
 

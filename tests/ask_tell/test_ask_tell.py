@@ -190,7 +190,7 @@ def test_without_locks_a_second_writer_does_no_damage(tmp_path, monkeypatch):
         first = start()
     with pytest.raises(ccopt.InputError, match="in use"):
         start().ask()
-    monkeypatch.setattr("ccopt._checkpoint.locks._claimed", set())  # as in another process
+    monkeypatch.setattr("ccopt._runtime.checkpoint.locks._claimed", set())  # as in another process
     with start() as second:
         second.tell(f(X := second.ask()))
     for step in (first.ask, first.close):

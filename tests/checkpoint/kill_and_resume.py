@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import ccopt
-from ccopt._checkpoint import writer
+from ccopt._runtime.checkpoint import writer
 
 MAX_EVALS = 1500
 

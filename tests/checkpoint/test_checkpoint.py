@@ -11,9 +11,9 @@ import pytest
 from doubles import Recorder, Sampler, Walk, box, same, solve
 
 import ccopt
-from ccopt._checkpoint import blocks, journal, writer
-from ccopt._evaluation import dispatcher
 from ccopt._problem.calls import Outcome
+from ccopt._runtime.checkpoint import blocks, journal, writer
+from ccopt._runtime.evaluation import dispatcher
 
 CHECKS = 2  # Stored points that a resumed run evaluates again, to recognize the function.
 

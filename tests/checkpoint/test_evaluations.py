@@ -5,7 +5,7 @@ import pytest
 from doubles import Recorder, box, solve
 
 import ccopt
-from ccopt._checkpoint import evaluations, moves
+from ccopt._runtime.checkpoint import evaluations, moves
 
 
 def test_points_values_and_names_come_back_across_a_resume(tmp_path):

@@ -10,10 +10,10 @@ from doubles import Recorder, Sampler, Walk, adds_up, box, same, solve
 
 import ccopt
 from ccopt._api.start import read_start
-from ccopt._checkpoint import records, settings, writer
-from ccopt._checkpoint.contents import read_contents
-from ccopt._checkpoint.journal import Journal
 from ccopt._plugins.registry import resolve
+from ccopt._runtime.checkpoint import records, settings, writer
+from ccopt._runtime.checkpoint.contents import read_contents
+from ccopt._runtime.checkpoint.journal import Journal
 from ccopt.decomposers import GGA, Auto
 from ccopt.problems import suite
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._probing.leaks import LeakProbe
+from ccopt._numerics.probing.leaks import LeakProbe
 from ccopt.decomposers import DVIIC, GGA, _genetic, _leak_cache, dviic, gga
 from ccopt.decomposers._labels import groups_of
 from ccopt.decomposers._search import random_labels

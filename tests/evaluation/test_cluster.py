@@ -17,7 +17,7 @@ import pytest
 from doubles import box, same, solve
 
 import ccopt
-from ccopt._engines.frozen import frozen_workers
+from ccopt._runtime.engines.frozen import frozen_workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -120,7 +120,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster, tmp_path):
 
 
 def test_a_lost_scheduler_keeps_the_work(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr("ccopt._engines.cluster._CONNECT_SECONDS", 2.0)
+    monkeypatch.setattr("ccopt._runtime.engines.cluster._CONNECT_SECONDS", 2.0)
     address, scheduler = cluster
     problem, path = box(lambda x: np.abs(x).sum()), tmp_path / "run"
 
@@ -135,7 +135,7 @@ def test_a_lost_scheduler_keeps_the_work(cluster, tmp_path, monkeypatch):
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr("ccopt._engines.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("ccopt._runtime.engines.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -10,8 +10,8 @@ import pytest
 from doubles import Recorder, Sampler, Walk, box, same, solve
 
 import ccopt
-from ccopt._evaluation import dispatcher
-from ccopt._stopping import signals
+from ccopt._runtime.evaluation import dispatcher
+from ccopt._runtime.stopping import signals
 
 
 @pytest.mark.parametrize(

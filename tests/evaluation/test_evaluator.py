@@ -5,7 +5,7 @@ import pytest
 from doubles import Recorder, box
 
 from ccopt import Evaluator, InputError, Stopped
-from ccopt._evaluation.engine import cut
+from ccopt._runtime.evaluation.engine import cut
 
 INF, NAN = np.inf, np.nan
 

@@ -10,8 +10,8 @@ import pytest
 from doubles import Recorder, box, outcome
 
 import ccopt
-from ccopt._evaluation.points import evaluate
-from ccopt._evaluation.rounds import foresee, is_known, width_of
+from ccopt._runtime.evaluation.points import evaluate
+from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
 from ccopt.optimizers._searches.lockstep import side_by_side
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (40, 4))

@@ -15,13 +15,13 @@ from doubles import Recorder, box, same, solve
 from scipy import sparse
 
 import ccopt
-from ccopt._domain import centre
-from ccopt._evaluation import control
-from ccopt._evaluation.control import Control
-from ccopt._steps import qp
-from ccopt._steps.newton_system import Curvature
-from ccopt._stopping import alarm, helper
-from ccopt._stopping.long_calls import Watch, in_process, in_thread, stop_if_told
+from ccopt._numerics.steps import qp
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._runtime.domain import centre
+from ccopt._runtime.evaluation import control
+from ccopt._runtime.evaluation.control import Control
+from ccopt._runtime.stopping import alarm, helper
+from ccopt._runtime.stopping.long_calls import Watch, in_process, in_thread, stop_if_told
 from ccopt.optimizers import pymoo_adapter
 from ccopt.optimizers._separable.master import solve_master
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import ccopt
-from ccopt._evaluation.trace import MAX_TURNS, Trace, Turn, attach, turn
+from ccopt._runtime.evaluation.trace import MAX_TURNS, Trace, Turn, attach, turn
 
 
 @pytest.fixture

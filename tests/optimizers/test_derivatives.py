@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import ccopt
-from ccopt._evaluation.points import evaluate, excess
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import evaluate, excess
 from ccopt.constraints import ViolationSum
 from ccopt.optimizers import Task
 from ccopt.optimizers._derivatives.structure import Structure

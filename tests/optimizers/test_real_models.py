@@ -8,7 +8,7 @@ from doubles import outcome
 from scipy.optimize import linear_sum_assignment, linprog
 
 import ccopt
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
 from ccopt.optimizers._blocks.objects import find_objects
 
 

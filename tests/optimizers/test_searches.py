@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._evaluation.points import evaluate
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.points import evaluate
 from ccopt.optimizers import Auto
 from ccopt.optimizers._blocks.handlers import WeightedViolation
 from ccopt.optimizers._blocks.margins import penalties_for_squares, thin_inequalities

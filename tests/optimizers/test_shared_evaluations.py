@@ -3,9 +3,9 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import ccopt
-from ccopt._differences.changes import single_changes
-from ccopt._evaluation.points import evaluate
+from ccopt._numerics.differences.changes import single_changes
 from ccopt._plugins.task import Task
+from ccopt._runtime.evaluation.points import evaluate
 from ccopt.coevolution._context import Context
 from ccopt.constraints import ViolationSum
 from ccopt.optimizers._blocks.groupwise import Groupwise

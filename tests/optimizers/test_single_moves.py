@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.stats import ortho_group
 
 import ccopt
-from ccopt._evaluation.points import evaluate
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import evaluate
 from ccopt.coevolution._context import Context
 from ccopt.optimizers._blocks.groupwise import Groupwise
 from ccopt.optimizers._blocks.parts import Parts

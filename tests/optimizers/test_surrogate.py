@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import ccopt
-from ccopt._evaluation.points import evaluate
-from ccopt._steps.space import Space
+from ccopt._numerics.steps.space import Space
+from ccopt._runtime.evaluation.points import evaluate
 from ccopt.optimizers._surrogate.surrogate import Surrogate
 
 DIM = 200

@@ -3,8 +3,8 @@
 import numpy as np
 
 import ccopt
-from ccopt._evaluation.points import evaluate
-from ccopt._probing.closer import merge_light_groups, overlapping_blocks
+from ccopt._numerics.probing.closer import merge_light_groups, overlapping_blocks
+from ccopt._runtime.evaluation.points import evaluate
 
 
 def blocks_at_their_optimum(blocks, weights):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._probing.graph import interaction_edges
+from ccopt._numerics.probing.graph import interaction_edges
 
 DIM = 200
 ORDER = np.random.default_rng(0).permutation(DIM)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._probing.supports import supports
+from ccopt._numerics.probing.supports import supports
 
 SHAPES = {
     "smooth": lambda z: z.sum(axis=2) ** 2,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._evaluation import dense_terms
+from ccopt._runtime.evaluation import dense_terms
 
 N, K = 10, 400
 MATRIX = np.random.default_rng(0).normal(size=(K, N))

@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import ccopt
 from ccopt import Evaluator, InputError, Problem
-from ccopt._evaluation.engine import pack_outcome, unpack_outcome
 from ccopt._problem.calls import call
+from ccopt._runtime.evaluation.engine import pack_outcome, unpack_outcome
 
 POINTS = np.array([[0.5, 0.25, 0.0, -1.0], [1.0, -0.5, 0.75, 0.0], [0.0, 0.0, 0.0, 0.5]])
 TABLE = np.arange(6.0).reshape(2, 3)

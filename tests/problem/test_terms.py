@@ -6,7 +6,7 @@ import scipy.optimize
 from doubles import Recorder, box, same, solve
 
 import ccopt
-from ccopt._checkpoint import writer
+from ccopt._runtime.checkpoint import writer
 
 
 def squares(x):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ccopt._program.output import Miscounted, NoValues, last_lines, values_in
+from ccopt._runtime.program.output import Miscounted, NoValues, last_lines, values_in
 
 
 @pytest.fixture

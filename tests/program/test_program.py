@@ -91,7 +91,7 @@ def test_a_failure_says_why_and_keeps_its_folder(scratch):
 
 
 def test_skipped_failures_keep_only_some_folders(scratch, monkeypatch):
-    monkeypatch.setattr("ccopt._program.program._KEPT_FOLDERS", 2)
+    monkeypatch.setattr("ccopt._runtime.program.program._KEPT_FOLDERS", 2)
     program = ccopt.Program(script("echo diverged >&2; kill -TERM $$"))
     result = solve(box(program), on_error="skip", max_evals=5)
     assert result.n_failed == 5 and len(list(scratch.iterdir())) == 2

@@ -14,8 +14,8 @@ from scipy import stats
 
 import ccopt
 from ccopt import report
+from ccopt._api.drawing.groups import APART, JOINED, SPLIT, TOGETHER, labels_of, pair_map
 from ccopt._cli.main import main as run_command
-from ccopt._drawing.groups import APART, JOINED, SPLIT, TOGETHER, labels_of, pair_map
 from ccopt.report import _writer
 from ccopt.report.__main__ import main
 from ccopt.report._statistics import holm_adjusted

@@ -6,10 +6,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import ccopt
-from ccopt._steps import qp, qp_cost
-from ccopt._steps.fill import factorization_work
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp_program import Program
+from ccopt._numerics.steps import qp, qp_cost
+from ccopt._numerics.steps.fill import factorization_work
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp_program import Program
 
 
 def scattered(m, n, width=4, seed=0):

@@ -3,8 +3,8 @@
 import numpy as np
 
 import ccopt
-from ccopt._evaluation.points import evaluate
-from ccopt._steps.repair import repair
+from ccopt._numerics.steps.repair import repair
+from ccopt._runtime.evaluation.points import evaluate
 
 
 def test_repair_moves_many_variables_in_one_evaluation():

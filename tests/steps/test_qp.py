@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import solve_qp
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import solve_qp
 
 
 @pytest.mark.parametrize("n", [8, 120])  # the dense and the sparse factorization

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ccopt._steps.trust_region import next_radius
+from ccopt._numerics.steps.trust_region import next_radius
 
 
 @pytest.mark.parametrize("ratio", [0.1, -np.inf, np.nan])

@@ -5,10 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, evaluate, excess
-from ccopt._evaluation.rounds import width_of
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.rounds import width_of
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._searches.walk import Change, Walk, stretch

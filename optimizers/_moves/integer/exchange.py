@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ccopt._differences.changes import measure_changes
-from ccopt._evaluation.points import Point, best_point, excess
-from ccopt._evaluation.rounds import in_whole_rounds
+from ccopt._numerics.differences.changes import measure_changes
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, best_point, excess
+from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.samples import Samples

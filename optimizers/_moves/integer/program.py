@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ccopt._evaluation.points import Point, evaluate, excess
+from ccopt._numerics.steps.matrices import row_maxima
+from ccopt._numerics.steps.repair import repair
+from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
-from ccopt._steps.matrices import row_maxima
-from ccopt._steps.repair import repair
-from ccopt._steps.space import Space
-from ccopt._steps.trust_region import next_radius
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.choice import choose

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from ccopt._evaluation.points import Point, evaluate, excess
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._steps.space import Space
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from ..._portfolio.move import Move, Outcome, State
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ccopt._differences.changes import measure_changes
-from ccopt._differences.pairs import mixed_difference
-from ccopt._evaluation.points import Point, evaluate, excess
+from ccopt._numerics.differences.changes import measure_changes
+from ccopt._numerics.differences.pairs import mixed_difference
+from ccopt._numerics.steps.matrices import row_maxima, scale_rows
+from ccopt._numerics.steps.newton_system import Curvature
+from ccopt._numerics.steps.qp import solve_qp
+from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._steps.matrices import row_maxima, scale_rows
-from ccopt._steps.newton_system import Curvature
-from ccopt._steps.qp import solve_qp
-from ccopt._steps.space import Space
-from ccopt._steps.trust_region import next_radius
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.sampler import Sampler

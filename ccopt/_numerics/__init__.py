@@ -1,0 +1,1 @@
+"""Numerical parts that the decomposers and the optimizers share."""

@@ -1,0 +1,1 @@
+"""What calls the user's functions: counting, workers, checkpoints and stopping."""

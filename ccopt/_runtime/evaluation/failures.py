@@ -1,0 +1,62 @@
+"""What an exception in the user's function does: fail one point, or end the run."""
+
+import numpy as np
+
+from ccopt._problem.arrays import Floats
+from ccopt._problem.calls import Outcome
+from ccopt._problem.errors import EvaluationError, InputError
+from ccopt._problem.returns import NoReturn, WrongReturn
+from ccopt._runtime.evaluation.control import Control
+from ccopt._runtime.evaluation.engine import WorkerLost
+from ccopt._runtime.program.program import ProgramFailed
+
+
+class Failures:
+    """The policy that `on_error` names.
+
+    Attributes:
+        skip: Whether an exception only fails its point.
+        first_skipped: The first such exception.
+        fatal: The exception that ends the run, explained to the user.
+    """
+
+    def __init__(self, skip: bool = False) -> None:
+        self.skip = skip
+        self.first_skipped: BaseException | None = None
+        self.fatal: BaseException | None = None
+
+    def first_in_words(self) -> str | None:
+        """The first skipped exception, on one line."""
+        if isinstance(error := self.first_skipped, ProgramFailed):
+            first, *lines = str(error).split("\n")
+            return first + "".join(f"; it said last: {line.strip()}" for line in lines[-1:])
+        if isinstance(error, NoReturn):
+            return "a function returned None"
+        return None if error is None else f"{error!r:.200}"
+
+    def handle(self, error: BaseException, points: Floats, control: Control) -> Outcome:
+        """The outcome to book for `points`. One that ends the run keeps its error."""
+        if self.skip and (isinstance(error, NoReturn) or not isinstance(error, WrongReturn)):
+            self.first_skipped = self.first_skipped or error
+            return Outcome.failure(len(points))
+        # Ctrl-C also reaches the programs that the function started; that is no error of theirs.
+        if self.fatal is None and not control.interrupted:
+            self.fatal = _explain(error, points)
+            control.stop(str(self.fatal).partition("\n")[0])
+        return Outcome.failure(len(points), error)
+
+
+def _explain(error: BaseException, points: Floats) -> BaseException:
+    if isinstance(error, WrongReturn):
+        return InputError(str(error))
+    x = points[0].copy() if len(points) == 1 else points.copy()
+    says_it_all = isinstance(error, WorkerLost | ProgramFailed)
+    what = str(error) if says_it_all else f"the function raised {error!r}"
+    where = "at x =" if len(points) == 1 else f"in a vectorized call of {len(x)} points, x ="
+    explained = EvaluationError(
+        f"{what}\n{where} {np.array2string(x, threshold=20, precision=17, separator=', ')}\n"
+        'To count such points as failed and go on, set on_error="skip".',
+        x,
+    )
+    explained.__cause__ = None if says_it_all else error
+    return explained
