@@ -13,7 +13,7 @@ from ccopt._runtime.evaluation.control import Control
 from ccopt._runtime.evaluation.engine import Engine
 from ccopt._runtime.evaluation.evaluator import RunEvaluator
 from ccopt._runtime.evaluation.ledger import Best, Ledger, best_row
-from ccopt._runtime.evaluation.race import Repeats, nominee
+from ccopt._runtime.evaluation.race import Repeats
 from ccopt._runtime.evaluation.repeats import Noise, find_noise
 from ccopt._runtime.evaluation.trace import turn
 
@@ -99,7 +99,7 @@ class Reevaluation:
             end = evaluator.n_evals + (n_evals := min(self._reserve, evaluator.remaining))
             n_fresh = max(1, round(_FRESH_SHARE * n_evals), min(n_evals // 2, _ROUNDS[1]))
             race = Repeats(evaluator, *shortlist.candidates(2 + n_evals // _EVALS_A_LEADER))
-            if (centre := nominee(evaluator)) is not None:
+            if (centre := evaluator.nominee) is not None:
                 race.enter(centre[None], n_fresh // 2)
             nominated = len(race.points) - 1
             if n_evals > _EVALS_A_LEADER:

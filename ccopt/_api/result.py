@@ -60,7 +60,7 @@ class Result(Findings):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A result that an earlier version pickled has no trace."""
-        vars(self).update({"trace": []} | state)
+        vars(self).update({"trace": [], "advice": None} | state)
 
     @property
     def nfev(self) -> int:

@@ -12,7 +12,6 @@ import numpy as np
 
 import ccopt
 from ccopt._api.evaluated import read_evaluated
-from ccopt._api.explain.idle import advice_on_workers
 from ccopt._api.start import with_start
 from ccopt._cli.problems import open_problem
 from ccopt._cli.record import Record, history_csv, record_of, trace_csv
@@ -65,7 +64,7 @@ def execute(settings: Settings, place: Path, progress: bool = False) -> Record:
     # More time can be granted to a run that has used its up; any other is over.
     if not record["interrupted"] and settings["time_limit"] is None:
         (place / folder.CHECKPOINT).unlink(missing_ok=True)
-    advice = advice_on_workers(outcome) if isinstance(outcome, ccopt.Result) else None
+    advice = outcome.advice if isinstance(outcome, ccopt.Result) else None
     return record | {"advice": advice} if advice else record
 
 

@@ -1,13 +1,11 @@
 """Descends along the edge of a region where the model fails, since optima often lie on it."""
 
-from typing import Any, cast
-
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.values import Values
-from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate, excess
 
 from .._portfolio.gains import AGREE, NEW_BASIN, gain
@@ -86,7 +84,7 @@ class Edge(Move):
         steps, values = self._around(point, _NORMAL_PAIRS * self._space.size)
         if not (normal := _fails(values, ceiling) @ steps).any():
             return None
-        on_edge = cast(Evaluator, _OnEdge(self._space, normal / np.linalg.norm(normal), ceiling))
+        on_edge = _OnEdge(self._space, normal / np.linalg.norm(normal), ceiling)
         start = evaluate(on_edge, point.x)
         return NonsmoothDescent(Space(on_edge), start, _FIRST_STEP) if start.finite else None
 
@@ -95,22 +93,22 @@ def _fails(values: Values, ceiling: float) -> Mask:
     return values.failed | ~(values.f <= ceiling)
 
 
-class _OnEdge:
+class _OnEdge(DerivedEvaluator):
     """An evaluator that slides each point along `outward` to the last place that does not fail."""
 
-    eps = _PRECISION
-
     def __init__(self, space: Space, outward: Floats, ceiling: float) -> None:
-        self._evaluator, self._ceiling = space.evaluator, ceiling
+        super().__init__(space.evaluator)
+        self._ceiling = ceiling
         self._outward = np.zeros(space.evaluator.dim)
         self._outward[space.variables] = outward * space.width
         self._last = 0.0  # how far the last single point slid
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._evaluator, name)
+    @property
+    def eps(self) -> float:
+        return _PRECISION
 
     def evaluate(self, points: Floats) -> Values:
-        evaluator, n = self._evaluator, len(points)
+        evaluator, n = self.parent, len(points)
         inside, outside, at = np.full(n, -np.inf), np.full(n, np.inf), np.full(n, self._last)
         like = best_point(evaluator).values
         raw, rows, step = np.full((n, like.raw.shape[1]), np.nan), np.arange(n), _REACH / _WIDER

@@ -9,7 +9,6 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
-from ccopt._runtime.evaluation.race import nominate
 from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
 from .._portfolio.move import DOMINANT, Move, Outcome, State
@@ -93,9 +92,9 @@ class NoisyPopulation(Move):
             search.widen(min(_WIDER if drowned else 1.0, margin))
         x = best.x.copy()
         x[space.variables] = np.mean(centres[-1 - int(_AVERAGED * len(centres)) :], axis=0)
-        nominate(evaluator, x)
+        evaluator.nominee = x
         if state.task.repair and not margins.any():
-            nominate(evaluator, repair(evaluator, evaluate(evaluator, x), _FINISH * space.size).x)
+            evaluator.nominee = repair(evaluator, evaluate(evaluator, x), _FINISH * space.size).x
         return Outcome()
 
     def _first_sigma(self, state: State, box: Folding) -> float:

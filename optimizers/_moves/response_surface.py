@@ -1,7 +1,5 @@
 """Looks through ripples and steps: fits a quadratic to wide samples of each group."""
 
-from typing import Any, cast
-
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +7,7 @@ from ccopt._numerics.probing.labels import groups_of
 from ccopt._numerics.steps.space import EVALS_PER_WORK, Space
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
-from ccopt._runtime.evaluation.evaluator import Evaluator
+from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate
 
 from .._derivatives.structure import Structure
@@ -102,7 +100,7 @@ class ResponseSurface(Move):
             count = int(per_variable * state.structure.sizes[groups].max())
             self._sample(state, [fits[k] for k in groups], base, low, high, count)
         smoothed = _Smoothed(space, fits, at, self._reach)
-        smooth = Space(cast(Evaluator, smoothed))
+        smooth = Space(smoothed)
         descent = Descent(smooth, state.structure, evaluate(smooth.evaluator, centre.x))
         bottom = evaluate(space.evaluator, descent.run(25 * space.size).x)
         space.work += smooth.work + smoothed.n_spared // EVALS_PER_WORK
@@ -174,10 +172,11 @@ class _Fit:
         return max(self._moments[-1, -1] - self.coefficients() @ self._moments[:-1, -1], 0.0)
 
 
-class _Smoothed:
+class _Smoothed(DerivedEvaluator):
     """An evaluator that answers with the fitted objective, and the real constraints if any."""
 
     def __init__(self, space: Space, fits: list[_Fit], centre: Floats, reach: float) -> None:
+        super().__init__(space.evaluator)
         self._space, self._centre = space, centre - 0.5
         self._constrained = best_point(space.evaluator).values.raw.shape[1] > 1
         self.n_spared = 0
@@ -192,9 +191,6 @@ class _Smoothed:
         self._linear[np.concatenate([fit.members for fit in fits])] = np.concatenate(linear)
         i, j = np.concatenate([fit.members[fit.pairs] for fit in fits]).T
         self._products = sparse.csr_array((np.concatenate(products), (i, j)), (space.size,) * 2)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._space.evaluator, name)
 
     @property
     def n_evals(self) -> int:

@@ -16,15 +16,16 @@ class Sampler:
     """Measures what setting one variable of a base point does.
 
     Attributes:
-        additive: Which of the objective and `points.excess` have always come out as the sum of
-            such changes.
+        additive: The array of `Knowledge.additive`, which tests of additivity update in place.
     """
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         self.evaluator = evaluator
         self.separation = Separation(evaluator, rng)
         self._rng, self._tried = rng, False
-        self.additive = np.ones(1 + excess(best_point(evaluator).values).shape[1], dtype=bool)
+        if (known := evaluator.knowledge).additive is None:
+            known.additive = np.ones(1 + excess(best_point(evaluator).values).shape[1], dtype=bool)
+        self.additive = known.additive
 
     @property
     def interacting(self) -> bool:

@@ -12,7 +12,6 @@ from scipy import optimize
 
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._runtime.evaluation.jacobians import jacobians_of
 from ccopt._runtime.evaluation.points import Point, evaluate
 
 _WINDOW = 10  # evaluations over which the pace is taken
@@ -50,7 +49,7 @@ class LimitedMemoryDescent:
     def run(self, n_evals: int, to_beat: float = np.inf, until: Until = never) -> Point:
         """Descend, for `n_evals` at most unless it takes the lead, and give the best point."""
         space, start, self.finished = self._space, self.point, True
-        jacobians = jacobians_of(space.evaluator)
+        jacobians = space.evaluator.knowledge.jacobians
         scale, records = space.scale(start), list[float]()
 
         def gradient(point: Point) -> Floats:

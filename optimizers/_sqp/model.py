@@ -11,7 +11,6 @@ from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._numerics.steps.repair import INNER_BAND
 from ccopt._numerics.steps.space import SIGMAS, Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._runtime.evaluation.jacobians import jacobians_of
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 from ccopt._runtime.evaluation.rounds import width_of
 
@@ -208,7 +207,7 @@ class Model:
 
     def _begin(self, supplied: Mask | None = None) -> None:
         """Start with nothing known. Derivatives of the user's that prove wrong are left out."""
-        space, point, jacobians = self._space, self.point, jacobians_of(self._space.evaluator)
+        space, point, jacobians = self._space, self.point, self._space.evaluator.knowledge.jacobians
         self.users = None
         while jacobians and jacobians.rows.any() and (not self.users or self.users.is_outdated):
             self.users = Supplied(space, jacobians)

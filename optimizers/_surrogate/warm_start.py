@@ -4,7 +4,6 @@ import numpy as np
 
 from ccopt._numerics.probing.supports import supports
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.jacobians import jacobians_of
 from ccopt._runtime.evaluation.points import Point, excess
 
 from .._derivatives.expansion import Expansion
@@ -31,7 +30,7 @@ def warm_start(
     evaluator = space.evaluator
     if start.values.terms is None or space.size < _FEWEST_VARIABLES or evaluator.domain.keeps:
         return None
-    if jacobians_of(evaluator) is not None:  # Its gradients would cost more than the user's.
+    if evaluator.knowledge.jacobians is not None:  # Its gradients would cost more than the user's.
         return None
     allowance = max(space.size // 2, _SUPPORT_PROBES)
     if evaluator.remaining < 2 * space.size + _SUPPORT_PROBES:  # no step would be paid for

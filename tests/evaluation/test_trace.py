@@ -6,19 +6,14 @@ from itertools import pairwise
 import pytest
 
 import ccopt
-from ccopt._runtime.evaluation.trace import MAX_TURNS, Trace, Turn, attach, turn
+from ccopt._runtime.evaluation.trace import MAX_TURNS, Trace, Turn, turn
 
 
 @pytest.fixture
 def traced():
     """A plain evaluator of x[0] with a budget of six, and its trace."""
     evaluator = ccopt.Evaluator(ccopt.Problem(lambda x: x[0], [0], [9]), max_evals=6)
-
-    def now():
-        return evaluator.n_evals, evaluator.best.values.f[0] if evaluator.best else 9, 0
-
-    attach(evaluator, trace := Trace(now))
-    return evaluator, trace
+    return evaluator, evaluator.trace
 
 
 def test_an_inner_turn_splits_the_outer_one_unless_it_spends_nothing(traced):

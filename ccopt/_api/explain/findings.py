@@ -34,3 +34,7 @@ class Findings:
     trace: list[dict[str, Any]] = field(default_factory=list)
     njev: int = 0
     maximize: bool = False
+
+    def __post_init__(self) -> None:
+        # Advice on the workers depends on `n_jobs`, so it is no field, and no file stores it.
+        self.advice: str | None = None

@@ -1,15 +1,10 @@
 """The advice for a run whose workers mostly waited."""
 
-from weakref import WeakKeyDictionary
-
 from ccopt._api.explain.findings import Findings
 from ccopt._runtime.evaluation.engine import Occupancy
 
 _FEWEST_WORKERS = 4  # with fewer, full rounds would save little
 _IDLE = 0.4  # of the workers' places in all rounds
-
-# It depends on `n_jobs`, which no part of a result may, so it is kept beside the result.
-_ADVICE: WeakKeyDictionary[Findings, str] = WeakKeyDictionary()
 
 
 def note_occupancy(result: Findings, occupancy: Occupancy, batch_width: int) -> None:
@@ -18,13 +13,8 @@ def note_occupancy(result: Findings, occupancy: Occupancy, batch_width: int) -> 
     if workers < max(_FEWEST_WORKERS, 2 * batch_width) or not places:
         return
     if (idle := 1 - occupancy.n_calls / places) > _IDLE:
-        _ADVICE[result] = (
+        result.advice = (
             f"The {workers:,} workers sat idle in {idle:.0%} of their places over "
             f"{occupancy.n_rounds:,} rounds. With batch_width={workers}, the search would fill "
             "them: it then needs fewer rounds, and more evaluations."
         )
-
-
-def advice_on_workers(result: Findings) -> str | None:
-    """That of `note_occupancy`. A result that was read from a file has none."""
-    return _ADVICE.get(result)

@@ -8,7 +8,6 @@ import numpy as np
 from ccopt._api.explain.activity import constraints_of, variables_of
 from ccopt._api.explain.findings import Findings
 from ccopt._api.explain.gains import Move, late_gain, moves_of
-from ccopt._api.explain.idle import advice_on_workers
 from ccopt._problem.arrays import Mask
 from ccopt._problem.names import printable
 
@@ -77,7 +76,7 @@ def _verdict(result: Findings) -> list[str]:
             f"{gain.what} from {gain.before:.8g} to {gain.after:.8g}. Let it run longer."
         )
         lines.append(_wrapped("", text))
-    if advice := advice_on_workers(result):
+    if advice := result.advice:
         lines.append(_wrapped("", advice))
     return lines
 

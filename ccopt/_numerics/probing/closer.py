@@ -6,7 +6,6 @@ small. What they find only chooses the variables that are searched together.
 """
 
 from contextlib import suppress
-from typing import cast
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ccopt._numerics.probing.frames import Frames, Unresolved
 from ccopt._numerics.probing.grouping import Grouping
 from ccopt._numerics.probing.labels import components, groups_of
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.ledger import Best
 from ccopt._runtime.evaluation.points import Point
@@ -41,7 +41,7 @@ def merge_light_groups(
     light = [group for group, e in zip(groups, effects, strict=True) if e < _LIGHT * heaviest]
     if len(light) < 2:
         return groups
-    held = cast(Evaluator, _Held(evaluator, point, np.concatenate(light)))
+    held = _Restriction(evaluator, point, np.concatenate(light))
     grouping = Grouping(held, rng)
     with suppress(Unresolved):
         grouping.run(Frames(held, rng))
@@ -113,13 +113,15 @@ def _objective(evaluator: Evaluator, point: Point, moved: Floats, sets: list[Ind
     return np.concatenate([values.f for _, values in batches])
 
 
-class _Held:
-    """An evaluator whose box holds all but the `free` variables at a point."""
+class _Restriction(DerivedEvaluator):
+    """The problem in the `free` variables, with the others held at a point."""
 
-    def __init__(self, evaluator: Evaluator, point: Point, free: Indices) -> None:
-        self._evaluator, self.best = evaluator, Best(*point)
+    def __init__(self, parent: Evaluator, point: Point, free: Indices) -> None:
+        super().__init__(parent)
+        self._point = point
         self.lower, self.upper = point.x.copy(), point.x.copy()
-        self.lower[free], self.upper[free] = evaluator.lower[free], evaluator.upper[free]
+        self.lower[free], self.upper[free] = parent.lower[free], parent.upper[free]
 
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._evaluator, name)
+    @property
+    def best(self) -> Best:
+        return Best(*self._point)

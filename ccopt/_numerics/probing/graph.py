@@ -11,6 +11,8 @@ from ccopt._numerics.probing.local import local_pairs
 from ccopt._numerics.probing.matching import Matcher
 from ccopt._numerics.probing.screen import CLEAN_FRAMES, Screen, Split, Witness
 from ccopt._problem.arrays import Floats, Indices
+from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
 _QUICK_PASSES = 3
@@ -22,23 +24,21 @@ class _Spent(Exception):
     """The allowance for the graph is used up, while the run itself may go on."""
 
 
-class _Allowance:
+class _Allowance(DerivedEvaluator):
     """An evaluator with a limit of its own, which is told apart from the end of the run."""
 
     def __init__(self, evaluator: Evaluator, max_evals: int) -> None:
-        self._evaluator, self._end = evaluator, evaluator.n_evals + max_evals
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._evaluator, name)
+        super().__init__(evaluator)
+        self.knowledge, self._end = evaluator.knowledge, evaluator.n_evals + max_evals
 
     @property
     def remaining(self) -> int:
-        return self._end - self._evaluator.n_evals
+        return self._end - self.parent.n_evals
 
-    def evaluate(self, points: Floats) -> object:
+    def evaluate(self, points: Floats) -> Values:
         if len(points) > self.remaining:
             raise _Spent
-        return self._evaluator.evaluate(points)
+        return self.parent.evaluate(points)
 
 
 def interaction_edges(
@@ -57,7 +57,7 @@ def interaction_edges(
     graph = _Graph([np.asarray(group, dtype=int) for group in groups], evaluator.dim, skip_dense)
     if graph.wanted.any():
         try:
-            graph.search(Frames(_Allowance(evaluator, max_evals), rng), rng)  # type: ignore[arg-type]
+            graph.search(Frames(_Allowance(evaluator, max_evals), rng), rng)
         except (_Spent, Unresolved):
             graph.wanted &= graph.searched
     return graph.edges_by_group()

@@ -12,7 +12,7 @@ from ccopt._numerics.probing.labels import components
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.values import objective_parts
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.jacobians import Jacobians, jacobians_of
+from ccopt._runtime.evaluation.jacobians import Jacobians
 from ccopt._runtime.evaluation.points import Point, best_point, evaluate
 
 # A derivative that does not depend on a move mostly comes out the same to the bit. A sum that is
@@ -29,7 +29,7 @@ def has_all_derivatives(evaluator: Evaluator) -> bool:
 
     A `keep_feasible` constraint would move other variables along with those that are probed.
     """
-    jacobians, domain = jacobians_of(evaluator), evaluator.domain
+    jacobians, domain = evaluator.knowledge.jacobians, evaluator.domain
     if jacobians is None or domain.keeps or (domain.integer & (domain.lower < domain.upper)).any():
         return False
     best = best_point(evaluator)
@@ -51,7 +51,7 @@ class Partners:
     """
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        jacobians = jacobians_of(evaluator)
+        jacobians = evaluator.knowledge.jacobians
         assert jacobians is not None
         self._evaluator, self._rng = evaluator, rng
         self._jacobians: Jacobians = jacobians

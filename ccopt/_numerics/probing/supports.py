@@ -5,8 +5,6 @@ that changes has a variable in that pool. One that does not may only lie on a pl
 counts against the pool's variables without clearing them.
 """
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from scipy import sparse
 
@@ -26,9 +24,6 @@ _MARGIN = 2.5  # the log of the odds that a variable needs beyond the best of th
 _CANCELLED = 300
 _CHUNK_NUMBERS = 2**21
 
-# The decomposer, the descent and the scan all ask, and a run should pay once.
-_PROBED: "WeakKeyDictionary[Evaluator, _Tests]" = WeakKeyDictionary()
-
 
 def supports(
     evaluator: Evaluator, rng: np.random.Generator, max_evals: int | None = None
@@ -43,9 +38,9 @@ def supports(
     if evaluator.best is None:
         evaluator.evaluate(midpoint(evaluator.lower, evaluator.upper)[None])
     assert evaluator.best is not None
-    if evaluator not in _PROBED:
-        _PROBED[evaluator] = _Tests(evaluator, evaluator.best.values.outputs.shape[1])
-    tests = _PROBED[evaluator]
+    if not isinstance(tests := evaluator.knowledge.supports, _Tests):
+        tests = _Tests(evaluator, evaluator.best.values.outputs.shape[1])
+        evaluator.knowledge.supports = tests
     end = evaluator.n_evals + min(evaluator.remaining, np.inf if max_evals is None else max_evals)
     if tests.n_pools and evaluator.n_evals + 2 * _ROUND <= end:
         try:
@@ -60,7 +55,8 @@ def supports(
 
 def output_precision(evaluator: Evaluator) -> Precision | None:
     """The precision of `Values.outputs`, if `supports` has measured it."""
-    return _PROBED[evaluator].precision if evaluator in _PROBED else None
+    tests = evaluator.knowledge.supports
+    return tests.precision if isinstance(tests, _Tests) else None
 
 
 class _Tests:

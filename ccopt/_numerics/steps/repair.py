@@ -13,7 +13,6 @@ from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.jacobians import jacobians_of
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 
 INNER_BAND = 1 - 1e-6  # of an equality's tolerance: steps aim here, so that round-off stays inside
@@ -141,7 +140,7 @@ def given_derivatives(space: Space, point: Point) -> tuple[Floats | None, sparse
     None if a nonlinear constraint lacks its derivatives there.
     """
     evaluator, width = space.evaluator, point.values.raw.shape[1]
-    if (jacobians := jacobians_of(evaluator)) is None or not jacobians.checked:
+    if (jacobians := evaluator.knowledge.jacobians) is None or not jacobians.checked:
         return None
     _, matrix, held = derivatives_at(evaluator, jacobians, point)
     linear, rows = evaluator.domain.linear()

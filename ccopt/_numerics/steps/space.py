@@ -6,7 +6,6 @@ from scipy import sparse
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.bounds import finite_limits
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.jacobians import jacobians_of
 from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 
 EVALS_PER_WORK = 5  # what an iteration counts as, so that small problems stay quick
@@ -62,7 +61,7 @@ class Space:
     @property
     def has_derivatives(self) -> bool:
         """Whether the user gives those of every output that is not linear."""
-        jacobians = jacobians_of(self.evaluator)
+        jacobians = self.evaluator.knowledge.jacobians
         if jacobians is None:
             return False
         if self._linear is None or not len(self._linear):

@@ -22,10 +22,9 @@ from ccopt._runtime.evaluation.dispatcher import Dispatcher
 from ccopt._runtime.evaluation.earlier import Earlier
 from ccopt._runtime.evaluation.engine import Engine
 from ccopt._runtime.evaluation.failures import Failures
-from ccopt._runtime.evaluation.jacobians import offer
+from ccopt._runtime.evaluation.knowledge import Knowledge
 from ccopt._runtime.evaluation.ledger import Best, Ledger
-from ccopt._runtime.evaluation.rounds import Rounds, fill_rounds
-from ccopt._runtime.evaluation.trace import attach
+from ccopt._runtime.evaluation.rounds import Rounds
 
 _BATCH_NUMBERS, _FOR_WHOLE_ROUNDS = 2**20, 8
 # Random points tried, when all have failed so far, to learn how many constraints there are.
@@ -57,8 +56,12 @@ class Evaluator:
     def _set_up(self, dispatcher: Dispatcher) -> None:
         problem = dispatcher.problem
         self._dispatcher, self._ledger = dispatcher, dispatcher.ledger
-        attach(self, self._ledger.trace)
-        offer(self, dispatcher.jacobians)
+        # For ccopt's own methods; no part of the public interface.
+        self.knowledge = Knowledge(dispatcher.jacobians if dispatcher.jacobians.stated else None)
+        self.trace, width = self._ledger.trace, dispatcher.width
+        self.rounds = Rounds(width, self._ledger.layout) if width > 1 else None
+        # Under noise, a search's own estimate of the optimum, which the final repeats favour.
+        self.nominee: Floats | None = None
         self.dim = problem.dim
         self.domain = Domain(problem, self._ledger.layout, dispatcher.on_cheap_error)
         self.fit_box(self.domain.origin)
@@ -69,10 +72,6 @@ class Evaluator:
         is_cube = (low == low[0]).all() and (high == high[0]).all()
         self._side = (float(low[0]), float(high[0])) if is_cube else None
         self._moves_points = self.domain.keeps or bool(self.domain.integer.any())
-        self._rounds: Rounds | None = None
-        if dispatcher.width > 1:
-            self._rounds = Rounds(dispatcher.width, self._ledger.layout)
-            fill_rounds(self, self._rounds)
 
     @property
     def n_evals(self) -> int:
@@ -116,7 +115,7 @@ class Evaluator:
     @contextmanager
     def limit(self, n_evals: int) -> Iterator[None]:
         """Allow at most `n_evals` more evaluations inside the block."""
-        outer, rounds = self._limit, self._rounds
+        outer, rounds = self._limit, self.rounds
         self._limit = min(outer, self.n_evals + max(0, int(n_evals)))
         lane = None if rounds is None else rounds.lane
         try:
@@ -166,10 +165,10 @@ class Evaluator:
         if spent:
             control.check_clock(time.monotonic())
         if control.reason is None and (room := self.remaining) > 0:
-            if self._rounds is None:
+            if self.rounds is None:
                 values = self._run(self._admitted(points[:room]))
             else:
-                values = self._rounds.answer(self._admitted(points), self._run, room)
+                values = self.rounds.answer(self._admitted(points), self._run, room)
             if len(values.raw) == len(points):
                 return values
         raise Stopped(control.reason or "the evaluation budget is spent")
@@ -241,7 +240,7 @@ class RunEvaluator(Evaluator):
             self._look = outer
 
     def evaluate(self, points: Floats) -> Values:
-        if self._rounds is not None and (lane := self._rounds.lane) is not None:
+        if self.rounds is not None and (lane := self.rounds.lane) is not None:
             return lane.evaluate(points)
         if (look := self._look) is not None and not self._aside:
             with self.watched(None):

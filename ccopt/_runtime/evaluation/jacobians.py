@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -228,18 +227,3 @@ class Jacobians:
                 function, form = None if given is True else given, (problem.vectorized, keys)
                 sources.append(_Source(name, function, problem.args, *rows, optional, *form))
         return sources[::-1]
-
-
-# They are no part of an evaluator's public interface, so they are kept beside it.
-_OFFERED: WeakKeyDictionary[object, Jacobians] = WeakKeyDictionary()
-
-
-def offer(evaluator: object, jacobians: Jacobians) -> None:
-    """Have `jacobians_of` find them."""
-    if jacobians.stated:
-        _OFFERED[evaluator] = jacobians
-
-
-def jacobians_of(evaluator: object) -> Jacobians | None:
-    """None if the user gave no derivatives, or if `evaluator` stands for other functions."""
-    return _OFFERED.get(evaluator)

@@ -1,7 +1,5 @@
 """Repeated evaluation: the means at some points of a noisy function, and which is the best."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices
@@ -12,18 +10,6 @@ from ccopt._runtime.evaluation.evaluator import Evaluator
 _SURE = 2.0
 # A draw that was picked for being good may be this many standard deviations better than its mean.
 _LUCK = 3.0
-
-# A nomination is no part of an evaluator's public interface, so it is kept beside it.
-_NOMINEES: WeakKeyDictionary[Evaluator, Floats] = WeakKeyDictionary()
-
-
-def nominate(evaluator: Evaluator, x: Floats) -> None:
-    """Name a point that rests on far more evaluations than the repeats at the end can spend."""
-    _NOMINEES[evaluator] = x
-
-
-def nominee(evaluator: Evaluator) -> Floats | None:
-    return _NOMINEES.get(evaluator)
 
 
 class Repeats:

@@ -7,7 +7,6 @@ as it would have, one small batch after another. Those that it foresaw cost no f
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,9 +22,10 @@ _FORESEEN = 8  # rounds, at most: beside more, one that is partly empty matters 
 
 
 class Budgeted(Protocol):
-    """An evaluator, or a stand-in for one, which has no rounds."""
+    """An evaluator."""
 
     domain: Domain
+    rounds: "Rounds | None"
 
     @property
     def remaining(self) -> int: ...
@@ -102,18 +102,9 @@ class Rounds:
         return self.joined(filter(None, rows[:n_leading]))
 
 
-# They are no part of an evaluator's public interface, so they are kept beside it.
-_ROUNDS: WeakKeyDictionary[object, Rounds] = WeakKeyDictionary()
-
-
-def fill_rounds(evaluator: Budgeted, rounds: Rounds) -> None:
-    """Have the functions below find them."""
-    _ROUNDS[evaluator] = rounds
-
-
 def rounds_of(evaluator: Budgeted) -> Rounds | None:
-    """Those of the search that is running. None at width 1, and for a stand-in evaluator."""
-    rounds = _ROUNDS.get(evaluator)
+    """Those of the search that is running. None at width 1, and for a derived evaluator."""
+    rounds = evaluator.rounds
     return rounds if rounds is None or rounds.lane is None else rounds.lane.rounds
 
 

@@ -4,10 +4,9 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from itertools import groupby
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple, Protocol
 
 # The first turns gain the most, so they are always kept one by one. Once there are `MAX_TURNS`, the
 # later ones are folded into about `_FOLDED` entries.
@@ -121,22 +120,18 @@ def from_entries(entries: Iterable[Mapping[str, Any]], start: int = 0) -> list[T
     return turns
 
 
-# The trace is no part of an evaluator's public interface, so it is kept beside it.
-_TRACES: WeakKeyDictionary[object, Trace] = WeakKeyDictionary()
+class Traced(Protocol):
+    """An evaluator."""
+
+    trace: Trace
 
 
-def attach(evaluator: object, trace: Trace) -> None:
-    """Have `turn` book this evaluator's evaluations in `trace`."""
-    _TRACES[evaluator] = trace
-
-
-def turn(evaluator: object, name: str) -> AbstractContextManager[None]:
+def turn(evaluator: Traced, name: str) -> AbstractContextManager[None]:
     """Book the evaluations of the block to one entry of the trace, however the block ends.
 
     A turn inside another splits the outer one in two. A turn that spends nothing leaves no entry.
     """
-    trace = _TRACES.get(evaluator)
-    return nullcontext() if trace is None else trace.turn(name)
+    return evaluator.trace.turn(name)
 
 
 def _bounded(turns: list[Turn]) -> list[Turn]:

@@ -1,0 +1,22 @@
+"""What a run knows of the user's functions."""
+
+from dataclasses import dataclass
+
+from ccopt._problem.arrays import Mask
+from ccopt._runtime.evaluation.jacobians import Jacobians
+
+
+@dataclass
+class Knowledge:
+    """Owned by the run and handed to every stage as `evaluator.knowledge`, so each pays once.
+
+    Attributes:
+        jacobians: The user's derivatives, if any were given.
+        supports: The group tests of `ccopt._numerics.probing.supports`, once some have run.
+        additive: Which of the objective and `points.excess` have always come out as the sum of
+            their changes along single variables. None before the first such sample.
+    """
+
+    jacobians: Jacobians | None = None
+    supports: object = None
+    additive: Mask | None = None
