@@ -4,8 +4,7 @@
     python -m benchmarks.paper_claims benchmarks/paper_runs.csv
 
 It reads sweeps' folders, and files that `--keep` has written. Such a file has one short line for
-each run, and grows with each call, so the seeds of a study may be run apart. Runs with
-`stage=decompose` give the paper's tables, and full runs the optima that each decomposer leads to.
+each run, and grows with each call, so the seeds of a study may be run apart.
 """
 
 import argparse
@@ -19,22 +18,21 @@ from scipy.stats import mannwhitneyu
 from ccopt import report
 
 NAMES = [f"f{number}" for number in range(1, 19)]
-SETTINGS = ["stage", "probes", "constraints", "max_evals", "dim", "problem", "decomposer", "seed"]
+SETTINGS = ["probes", "dim", "problem", "decomposer", "seed"]
 COUNTS = ["n_groups", "largest_group", "decomposition_evals"]
 SHARES = ["adjusted_rand_index", "pairs_together"]
-RESULTS = ["grps_diff", "gap", "complete", *COUNTS, *SHARES]
+RESULTS = ["grps_diff", "complete", *COUNTS, *SHARES]
 
 
 def read(source: Path) -> pd.DataFrame:
-    """One row for each run. The gap of an infeasible run is infinite, so that it ranks last."""
+    """One row for each run."""
     if source.is_file():
-        exact = dict.fromkeys(["grps_diff", "gap"], lambda text: float(text or "nan"))
+        exact = {"grps_diff": lambda text: float(text or "nan")}
         return pd.read_csv(source, converters=exact)  # pandas' own parser may lose the last digit
     runs = report.load(source)
     given = runs.reindex(columns=["decomposer.c1"]).notna().any(axis=1)
     runs["probes"] = np.where(given, "constant", "random")
     runs["probes"] = runs.probes.where(runs.decomposer.isin(["gga", "dviic"]))
-    runs["gap"] = runs.gap.mask(runs.violation > 0, np.inf)
     records = (json.loads((source / name / "result.json").read_bytes()) for name in runs.run)
     runs["complete"] = [int(record["decomposition"]["complete"]) for record in records]
     runs = runs.reindex(columns=SETTINGS + RESULTS).round(dict.fromkeys(SHARES, 4))
@@ -88,38 +86,11 @@ def claims(runs: pd.DataFrame) -> None:
     show(["Medians, f2 to f18", "runs", *figures, "n_evals"], rows)
 
 
-def optima(runs: pd.DataFrame) -> None:
-    medians = runs.groupby(["problem", "decomposer"]).gap.median().unstack()
-    medians = medians.reindex(NAMES).dropna(how="all")
-    show(["Median gap", *medians], [[name, *row] for name, row in medians.iterrows()])
-    chance, rows = runs[runs.decomposer == "random"], []
-    for method, own in runs.groupby("decomposer"):
-        marks = [
-            mark(own.gap[own.problem == name], chance.gap[chance.problem == name])
-            for name in medians.index
-        ]
-        rows.append(
-            [
-                method,
-                f"{own.decomposition_evals.median():,.0f}",
-                f"{own.complete.sum()} of {len(own)}",
-                *own[SHARES].median(),
-                f"{np.isfinite(own.gap).sum()} of {len(own)}",
-                medians.rank(axis=1)[method].mean(),
-                " / ".join(str(marks.count(sign)) for sign in "+=-") * (method != "random"),
-            ]
-        )
-    groups = ["Evaluations to decompose", "Finished", "Adjusted Rand index", "Pairs together"]
-    show(["Decomposer", *groups, "Feasible", "Mean rank", "Against random"], rows)
-
-
 def heading(runs: pd.DataFrame) -> str:
     counts, first = runs.groupby(["problem", "decomposer"]).size(), runs.iloc[0]
     seeds = " to ".join(map(str, sorted({counts.min(), counts.max()})))
     parts = [f"{first.dim} variables", f"{seeds} seeds"]
     parts += [f"{kind} probe points" for kind in runs.probes.dropna().unique()]
-    if first.stage == "optimize":
-        parts += [str(first.constraints), f"{first.max_evals:,.0f} evaluations"]
     return ", ".join(parts)
 
 
@@ -132,13 +103,13 @@ def main() -> None:
     frame = pd.concat(map(read, kept + args.sources), ignore_index=True)
     frame = frame.drop_duplicates(SETTINGS, keep="last").sort_values(SETTINGS)
     if args.keep:
-        frame.astype({"max_evals": "Int64"}).to_csv(args.keep, index=False)
-    for _, runs in frame.groupby(["stage", "dim", "constraints", "max_evals"], dropna=False):
+        frame.to_csv(args.keep, index=False)
+    for _, runs in frame.groupby("dim"):
         # Decomposers without probe points stand beside the GGA and DVIIC of either kind.
         for probes in runs.probes.dropna().unique().tolist() or [None]:
             shown = runs[runs.probes.isna() | (runs.probes == probes)]
             print(f"\n## {heading(shown)}")
-            (claims if shown.stage.iloc[0] == "decompose" else optima)(shown)
+            claims(shown)
 
 
 if __name__ == "__main__":

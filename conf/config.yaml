@@ -6,6 +6,7 @@ defaults:
   - optimizer: auto
   - constraints: null # the optimizer's own choice
   - optional experiment/probes@decomposer: null # c1 and c2, where an experiment sets them
+  - optional experiment/baseline@decomposer: null # likewise, the options of its baseline
   - experiment: null
   - override hydra/launcher: joblib
   - override hydra/help: ccopt

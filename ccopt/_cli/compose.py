@@ -125,10 +125,11 @@ class Composer:
         composed: dict[tuple[str, ...], DictConfig] = {}
         for number, choices in enumerate(self._combinations()):
             lines = tuple(str(c.input_line) for c in choices if c.key_or_group not in plain_keys)
-            if lines not in composed:
-                composed[lines] = self._compose([*hydra_overrides, *lines], RunMode.RUN)
-                OmegaConf.copy_cache(self.master, composed[lines])
-            config = composed[lines]
+            kind = (*lines, *(choice.key_or_group for choice in choices))
+            if kind not in composed:
+                composed[kind] = self._compose([*hydra_overrides, *lines], RunMode.RUN)
+                OmegaConf.copy_cache(self.master, composed[kind])
+            config = composed[kind]
             with self.explaining_errors():
                 for choice in choices:
                     if choice.key_or_group in plain_keys:

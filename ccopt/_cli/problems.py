@@ -56,7 +56,7 @@ def open_problem(settings: Settings) -> Iterator[Problem]:
 
 
 def _built_in(name: str, dim: int | None, options: Settings) -> Problem:
-    if name in ("budget", "cec2013", "cec2017", "cocc"):
+    if name in ("budget", "cec2013", "cec2017", "cocc", "rotated"):
         return _call(getattr(problems, name), name, dim, options)
     return _call(
         lambda dim, shuffle=None: problems.suite(name, dim, shuffle=shuffle), name, dim, options

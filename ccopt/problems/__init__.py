@@ -11,6 +11,7 @@ from ccopt.problems._cec2013 import cec2013
 from ccopt.problems._cec2017 import cec2017
 from ccopt.problems._cocc import cocc
 from ccopt.problems._known import KnownProblem
+from ccopt.problems._rotated import rotated
 from ccopt.problems._suite import suite
 
-__all__ = ["KnownProblem", "budget", "cec2013", "cec2017", "cocc", "suite"]
+__all__ = ["KnownProblem", "budget", "cec2013", "cec2017", "cocc", "rotated", "suite"]

@@ -1,14 +1,15 @@
 # @package _global_
-# Which decomposer leads to the better optimum? Six of them before pymoo's DE: 360 runs.
-# f4 has pairs and one constraint, f11 overlapping blocks and two, f18 spliced blocks and three.
+# Which decomposer leads to the better optimum? Four of them before pymoo's DE: 48 runs.
+# f4 has pairs, f11 overlapping blocks, and the third rotated blocks; each has a shared constraint.
+# benchmarks/optima.py has the command for 500 variables, and makes the table and the picture.
 defaults:
   - override /optimizer: de
   - override /constraints: violation_sum
   - override /experiment/probes@decomposer: paper_${decomposer}
+  - override /experiment/baseline@decomposer: ${decomposer}
 
-# The same for all decomposers, whose own evaluations count. The share lets the GGA finish.
-max_evals: ${times:2000,${dim}}
-decomposition_share: 0.8
+# 5,000 a variable for the search, and room for the costliest decomposer.
+max_evals: ${times:6500,${dim}}
 repair: false # as in the paper's system
 checkpoint: false # a run takes less than a minute
 picture: false
@@ -20,8 +21,7 @@ hydra:
   sweeper:
     params:
       # The seed varies slowest, so that a sweep cut short has whole seeds.
-      seed: range(5)
-      dim: 100,500,1000
-      problem: f4,f11,f18
-      decomposer: gga,dviic,random,fixed,gga_guided,auto
-      also at dim=100: constraints=augmented_lagrangian
+      seed: range(4)
+      dim: 100
+      problem: f4,f11,rotated_constrained
+      decomposer: auto,random,gga,dviic

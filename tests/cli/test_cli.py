@@ -33,6 +33,7 @@ def test_the_keys_and_choices_are_pinned(cli):
     for kind, names in NAMES.items():
         assert set(choices[kind].split(", ")) - {"from_file"} == {*names, "custom"}
     problems = {f"f{i}" for i in range(1, 19)} | {"budget", "cec2013", "cec2017", "cocc", "custom"}
+    problems |= {"rotated", "rotated_constrained"}
     # Hydra remembers a problem that an earlier test in this process has read from a file.
     assert set(choices["problem"].split(", ")) - {"from_file"} == problems | {"program"}
     assert choices["experiment"] == "cec2013, optima, paper, paper_quick"

@@ -133,13 +133,13 @@ def test_named_experiments_and_kinds_of_list(cli):
     assert params["problem"].split(",") == [f"f{number}" for number in range(1, 19)]
     quick = runs("experiment=paper_quick", "problem=f1", "decomposer=gga")
     assert [(run["dim"], run["seed"]) for run in quick] == [(100, seed) for seed in range(5)]
-    optima = ("experiment=optima", "problem=f4", "decomposer=gga", "seed=0")
-    assert [(r["dim"], r["max_evals"], "penalty" in r["constraints"]) for r in runs(*optima)] == [
-        (100, 200_000, False),
-        (100, 200_000, True),
-        (500, 1_000_000, False),
-        (1000, 2_000_000, False),
-    ]
-    assert len(runs(*optima, "constraints=epsilon")) == 3
+    gga, random = runs("experiment=optima", "problem=f4", "decomposer=gga,random", "seed=0")
+    assert (gga["max_evals"], gga["decomposer"]["c1"]) == (650_000, 1)
+    assert (random["decomposer"]["group_size"], random["decomposer"]["regroup"]) == (20, True)
+    Path("also.yaml").write_text(
+        "hydra: {mode: MULTIRUN, sweeper: {params: {dim: '100,200', also at dim=100: seed=7}}}"
+    )
+    also = [(run["dim"], run["seed"]) for run in runs("--config-name", "also.yaml")]
+    assert also == [(100, 0), (100, 7), (200, 0)]
     listed = runs("-m", "decomposer=glob(d*)", "constraints=null,epsilon")
     assert [run["constraints"] is None for run in listed] == [True, False] * 2

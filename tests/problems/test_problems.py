@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 
 import ccopt
-from ccopt.problems import KnownProblem, budget, suite
+from ccopt.problems import KnownProblem, budget, rotated, suite
 
 NAMES = [f"f{number}" for number in range(1, 19)]
 
@@ -88,7 +88,11 @@ def test_values_match_the_formulas_written_out():
     assert problem.ineq(x) == pytest.approx(forms(x) - forms(best), rel=1e-12)
 
 
-@pytest.mark.parametrize("problem", [suite("f18", 1003, shuffle=1), budget(1003)], ids=repr)
+@pytest.mark.parametrize(
+    "problem",
+    [suite("f18", 1003, shuffle=1), budget(1003), rotated(1003, constrained=True)],
+    ids=repr,
+)
 def test_a_value_does_not_depend_on_the_batch(problem):
     points = random_points(problem, 40)
     together = outputs(problem, points)
@@ -111,6 +115,22 @@ def test_the_budget_optimum_is_the_one_that_slsqp_finds():
     peer = minimize(problem.objective, np.zeros(20), constraints=constraint, tol=1e-12)
     assert peer.fun == pytest.approx(problem.optimum)
     assert peer.x == pytest.approx(problem.x_optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize("dim", [1, 20, 23])
+@pytest.mark.parametrize("constrained", [False, True])
+def test_rotated_blocks_have_their_stated_groups_and_optimum(dim, constrained):
+    problem = rotated(dim, constrained=constrained)
+    assert ccopt.decompose(problem, "dg2", seed=0).groups == problem.true_groups
+
+    def lagrangian(x):
+        return problem.objective(x) + (problem.ineq(x)[..., 0] / 2 if constrained else 0)
+
+    best = problem.x_optimum
+    assert problem.objective(best) == lagrangian(best) == problem.optimum
+    steps = 1e-7 * np.vstack([np.eye(dim), -np.eye(dim)])
+    assert (lagrangian(np.vstack([best + steps, random_points(problem, 20)])) > 0).all()
+    assert (problem.objective(best + steps).min() < 0) == constrained
 
 
 def test_the_suite_says_that_it_is_a_reconstruction():

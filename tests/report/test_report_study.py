@@ -3,10 +3,9 @@
 import json
 import sys
 
-import pytest
 from report_support import add_runs
 
-from benchmarks import paper_claims
+from benchmarks import optima, paper_claims
 from ccopt.report import _figures
 from ccopt.report._runs import read_runs
 from ccopt.report._study import studies_of
@@ -48,8 +47,7 @@ def test_a_budget_that_follows_the_size_is_no_part_of_a_problems_label(tmp_path)
     assert [label for label, _ in study_of(tmp_path).cases] == ["f4", "f4"]
 
 
-@pytest.mark.parametrize("stage", ["decompose", "optimize"])
-def test_the_kept_file_gives_the_tables_of_all_sittings(stage, tmp_path, monkeypatch, capsys):
+def test_the_kept_file_gives_the_tables_of_all_sittings(tmp_path, monkeypatch, capsys):
     def printed(*arguments):
         monkeypatch.setattr(sys, "argv", ["paper_claims", *map(str, arguments)])
         paper_claims.main()
@@ -60,8 +58,25 @@ def test_the_kept_file_gives_the_tables_of_all_sittings(stage, tmp_path, monkeyp
         (sitting := sweeps / str(seed)).mkdir(parents=True)
         for offset, name in enumerate(["gga", "dviic"]):
             values, decomposer = [seed / 7 + offset], {"name": name, "c1": 1, "c2": 2}
-            add_runs(sitting, values, stage=stage, problem="f4", decomposer=decomposer, seed=seed)
+            add_runs(
+                sitting, values, stage="decompose", problem="f4", decomposer=decomposer, seed=seed
+            )
         printed(sitting, "--keep", kept)
     whole = printed(sweeps, "--keep", kept)
     assert printed(kept) == whole and "4 seeds, constant probe points" in whole
     assert "| 0.214 |" in whole and len(kept.read_text().splitlines()) == 9
+
+
+def test_the_study_reads_each_gap_at_the_same_count_beyond_the_decomposer(tmp_path, monkeypatch):
+    for name, cost in (("random", 0), ("gga", 100), ("dviic", 900)):
+        file = add_runs(tmp_path, [1.0], decomposer=name) / "result.json"
+        record = json.loads(file.read_text())
+        record["decomposition"]["n_evals"], record["n_evals"] = cost, 1000
+        steps = [(1, 9.0), (250, 3.0), (400, 1.0)]
+        record["history"] = [{"n_evals": n, "fun": fun, "violation": 0} for n, fun in steps]
+        record["problem"]["optimum"] = 0
+        file.write_text(json.dumps(record))
+    monkeypatch.setattr(optima, "SEARCH", 200 / len(record["x"]))
+    runs = optima.read(tmp_path).set_index("decomposer")
+    assert runs.gap.to_dict() == {"random": 9, "gga": 3, "dviic": 1}
+    assert runs.index[runs.short].tolist() == ["dviic"]

@@ -1,0 +1,2 @@
+name: rotated
+constrained: false
