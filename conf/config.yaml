@@ -14,7 +14,7 @@ defaults:
 stage: optimize # or decompose, which stops once the groups are found
 dim: 100
 seed: null # drawn and recorded; 0 in a sweep
-max_evals: null # grows with dim; no limit for stage=decompose
+max_evals: null # grows with dim and the decomposer; no limit for stage=decompose
 x0: null # a file, or a list of numbers
 evaluated: null # earlier evaluations: a checkpoint, an .npz or a .csv file
 target: null

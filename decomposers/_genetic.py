@@ -56,6 +56,8 @@ class Judge:
 class GeneticAlgorithm(ABC):
     """The frame around an encoding's own loop, `_evolve`. `GGA` describes the options."""
 
+    ends_by_itself = True
+
     def __init__(
         self,
         *,

@@ -27,6 +27,8 @@ class DG2:
     objective and to each raw constraint, and a pair interacts if it does in any of them.
     """
 
+    ends_by_itself = True
+
     def check(self, dim: int) -> None:
         """Refuse a size whose pairs are too many."""
         if dim > MAX_DIM:

@@ -22,6 +22,8 @@ class ERDG:
     the middle. The published test is applied to the objective and to each raw constraint.
     """
 
+    ends_by_itself = True
+
     def decompose(self, evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
         """Grow the groups. If cut short, the variables not yet placed stay together."""
         return run(_grow_groups, evaluator, rng)

@@ -45,6 +45,8 @@ class GuidedGGA:
             One always is.
     """
 
+    ends_by_itself = True
+
     def __init__(
         self, *, pop_size: int = 10, generations: int = 1000, mutation_rate: float = 0.25
     ) -> None:

@@ -24,6 +24,8 @@ from ccopt._problem.foreign import are_constraints
 from ccopt._problem.problem import as_problem, own_value, require_size
 from ccopt._runtime.evaluation.control import Callback, Control
 
+_SHARE = 0.5
+
 
 def decompose(
     problem: Any,
@@ -92,7 +94,7 @@ def minimize(
     n_jobs: int = 1,
     x0: ArrayLike | PathLike | None = None,
     checkpoint: PathLike | None = None,
-    decomposition_share: float = 0.5,
+    decomposition_share: float = _SHARE,
     repair: bool = True,
     target: float | None = None,
     time_limit: float | None = None,
@@ -124,7 +126,8 @@ def minimize(
             With a function, it may instead hold SciPy's constraints.
         max_evals: The budget for all stages. By default 1000 for each variable, from 20,000 to
             300,000, and at least 10 for each variable; `auto` then ends early once it has
-            converged and finds no other optimum.
+            converged and finds no other optimum. The genetic and differential decomposers run to
+            their end on top of that default, unless `decomposition_share` is changed.
         seed: Fixes the run, for any `n_jobs`. `result.seed` holds the one drawn if none is given.
         n_jobs: Workers for the evaluations; -1 is one for each core.
         prefer: What the workers are. "threads" suit a function that cannot be pickled, or that
@@ -166,6 +169,7 @@ def minimize(
         max_evals = max(min(1000 * dim, 300_000), 20_000, 10 * dim)
     max_evals = whole_number("max_evals", max_evals)
     share = number_between("decomposition_share", decomposition_share, 0.0, 1.0)
+    on_top = not budget_given and share == _SHARE and getattr(decomposer, "ends_by_itself", False)
     repair = flag("repair", repair)
     _check_plugins(dim, decomposer, optimizer, handler)
     if target is not None:
@@ -187,7 +191,7 @@ def minimize(
         "decomposition_share": share,
         "repair": repair,
         "batch_width": population_size("batch_width", batch_width),
-        "defaults": ["constraints"] if constraints is None else [],
+        "defaults": ["constraints"] * (constraints is None) + ["max_evals"] * bool(on_top),
     }
     run = Run(
         problem,
@@ -203,7 +207,8 @@ def minimize(
         settings=settings,
     )
     try:
-        search = Search(decomposer, optimizer, handler, start, share, repair, budget_given, earlier)
+        own = None if on_top else share
+        search = Search(decomposer, optimizer, handler, start, own, repair, budget_given, earlier)
         run.carry_out(search)
     except EvaluationError as error:
         error.result = run.result()

@@ -52,6 +52,7 @@ class ProgressBar:
             if self._bar is None:
                 self._bar = _new_bar(progress, stage, best)
             else:
+                self._bar.total = progress.max_evals
                 self._bar.set_description_str(stage, refresh=False)
                 self._bar.set_postfix_str(best, refresh=False)
                 self._bar.update(progress.n_evals - self._bar.n)

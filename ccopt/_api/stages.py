@@ -45,7 +45,7 @@ class Search:
     optimizer: Any
     handler: Any
     start: Floats | None
-    decomposition_share: float
+    decomposition_share: float | None  # None if the decomposer's cost comes on top of the budget
     repair: bool
     budget_given: bool
     evaluated: Evaluated | None
@@ -71,8 +71,11 @@ class Search:
         def group(available: int) -> None:
             control.stage, run.groups_wait = "decompose", False
             with evaluator.watched(None), turn(evaluator, "decompose"):
-                with evaluator.limit(int(self.decomposition_share * available)):
-                    _decompose(run, self.decomposer, grouping_rng)
+                if self.decomposition_share is None:
+                    _decompose_on_top(run, self.decomposer, grouping_rng)
+                else:
+                    with evaluator.limit(int(self.decomposition_share * available)):
+                        _decompose(run, self.decomposer, grouping_rng)
                 _inform(run, int(_INFORMATION_SHARE * available), checking_rng)
             run.keep_groups()
             control.stage = "optimize"
@@ -184,6 +187,14 @@ def _decompose(run: Run, decomposer: Any, rng: np.random.Generator) -> None:
         run.reevaluation.check_noise()
         found.n_evals = evaluator.n_evals - before
         _mark_noise(run)
+
+
+def _decompose_on_top(run: Run, decomposer: Any, rng: np.random.Generator) -> None:
+    """Let the decomposer finish, and leave the whole budget to the search with its groups."""
+    with run.evaluator.on_top():
+        _decompose(run, decomposer, rng)
+    reused = run.found is run.stored_groups
+    run.evaluator.raise_budget(run.found.n_evals if reused else run.n_earlier)
 
 
 def _inform(run: Run, allowance: int, rng: np.random.Generator) -> None:

@@ -48,7 +48,7 @@ class Checkpoint:
         try:
             self.contents = contents = Contents(self.journal)
             with records.refusing_damage(self.journal):
-                if conflict := settings.conflict(contents.settings, self._given):
+                if conflict := settings.conflict(contents.settings, self._given, contents.n_evals):
                     raise self.journal.refusal(conflict)
             self._writer = Writer(self.journal, problem.dim, contents.n_evals)
             if (current := {**self._given, "seed": contents.seed}) != contents.settings:

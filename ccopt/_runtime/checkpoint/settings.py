@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def conflict(stored: dict[str, Any], given: dict[str, Any]) -> str | None:
+def conflict(stored: dict[str, Any], given: dict[str, Any], n_evals: int) -> str | None:
     """What forbids going on, if anything. `about` informs, and is not compared."""
     left_out = set(given["about"]["defaults"])
     left_out &= set(stored.get("about", {}).get("defaults", _DEFAULT_MAY_CHANGE))
@@ -44,6 +44,9 @@ def conflict(stored: dict[str, Any], given: dict[str, Any]) -> str | None:
         whose = "another problem" if name in ("dim", "bounds") else "other settings"
         hint = ", and it can only grow" if name == "max_evals" else ""
         return f"is of {whose}: {name} is {there} there and {here} here{hint}"
+    # A decomposer's evaluations may have come on top of the default budget.
+    if n_evals > (given["max_evals"] or math.inf) and "max_evals" not in given["about"]["defaults"]:
+        return f"holds {n_evals} evaluations, so max_evals must be at least that"
     return None
 
 

@@ -42,6 +42,8 @@ class Dispatcher:
     ) -> None:
         self.width = width
         self.problem, self.control, self.max_evals = engine.problem, control, max_evals
+        # While this is set, each evaluation past that count raises the budget by one.
+        self.on_top_since: int | None = None
         self.ledger, self.failures, self._engine = ledger, failures, engine
         self.jacobians = Jacobians(self.problem, ledger, failures, control, store)
         self._store, self._after_replay, self._after_batch = store, after_replay, after_batch
@@ -171,6 +173,6 @@ class Dispatcher:
         x = self.problem.catalogue.values(best.x).reshape(self.problem.shape).copy()
         fun = own_value(self.problem, float(best.values.f[0]))
         n_evals, violation = self.ledger.n_evals, self.ledger.rank.violation
-        return Progress(
-            n_evals, self.max_evals, self.control.stage, x, fun, violation, violation == 0
-        )
+        if (budget := self.max_evals) is not None and self.on_top_since is not None:
+            budget += n_evals - self.on_top_since
+        return Progress(n_evals, budget, self.control.stage, x, fun, violation, violation == 0)

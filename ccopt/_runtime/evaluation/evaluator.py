@@ -217,6 +217,22 @@ class RunEvaluator(Evaluator):
         """Answer from these evaluations where they hold the point."""
         self._earlier = earlier
 
+    def raise_budget(self, n_evals: int) -> None:
+        """Add to the run's budget. Call it outside any `limit`."""
+        self._limit = self._budget = self._dispatcher.max_evals = self._budget + n_evals
+
+    @contextmanager
+    def on_top(self) -> Iterator[None]:
+        """Set no limit inside the block, and raise the budget by what it spends."""
+        budget, before = self._budget, self.n_evals
+        self._limit = self._budget = sys.maxsize
+        self._dispatcher.on_top_since = before
+        try:
+            yield
+        finally:
+            self._budget, self._dispatcher.on_top_since = budget, None
+            self.raise_budget(self.n_evals - before)
+
     def hold_back(self, n_evals: int) -> None:
         """Keep the last evaluations of the budget from the plug-ins."""
         self._held_back = n_evals
