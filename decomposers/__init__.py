@@ -15,5 +15,6 @@ from .fixed import Fixed
 from .gga import GGA
 from .gga_guided import GuidedGGA
 from .random import Random
+from .rdg3 import RDG3
 
-__all__ = ["DG2", "DVIIC", "ERDG", "GGA", "Auto", "Fixed", "GuidedGGA", "Random"]
+__all__ = ["DG2", "DVIIC", "ERDG", "GGA", "RDG3", "Auto", "Fixed", "GuidedGGA", "Random"]

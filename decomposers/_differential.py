@@ -1,4 +1,4 @@
-"""What DG2 and ERDG share: the round-off factor, and a way round failed evaluations."""
+"""What the differential methods share: the round-off factor, and a way round failed evaluations."""
 
 from collections.abc import Callable
 
@@ -24,6 +24,7 @@ class Probes:
         free: The variables whose bounds differ.
         labels: The group of each variable, as the index of one member; -1 while it is unresolved.
         failed: Whether a probe was not finite. The methods read that as an interaction.
+        capped: Whether a group was closed for its size, so that it may interact with others.
     """
 
     def __init__(self, evaluator: Evaluator, low: Floats, high: Floats, *, strict: bool) -> None:
@@ -33,7 +34,7 @@ class Probes:
         self.free: Indices = np.flatnonzero(evaluator.lower < evaluator.upper)
         self.labels = np.arange(evaluator.dim)
         self.labels[self.free] = -1
-        self.failed = False
+        self.failed = self.capped = False
         self._strict = strict
 
     def evaluate(self, points: Floats) -> Floats:
@@ -71,6 +72,5 @@ def run(
     if probes.failed:
         message = "some probes were NaN or infinite; their variables are kept together"
         return Decomposition(groups_of(probes.labels), complete=False, message=message)
-    return Decomposition(
-        groups_of(probes.labels), message="every variable is placed", additive=True
-    )
+    message = "every variable is placed" + ", and groups were closed at max_size" * probes.capped
+    return Decomposition(groups_of(probes.labels), message=message, additive=not probes.capped)

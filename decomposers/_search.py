@@ -56,12 +56,12 @@ def find_probe(
     return None
 
 
-def random_labels(n: int, rng: np.random.Generator) -> Labels:
-    """Section 3.3: m groups, for m from 1 to n. Each gets one variable, the rest go anywhere."""
+def random_labels(n: int, rng: np.random.Generator, most: int | None = None) -> Labels:
+    """Section 3.3: m groups, from 1 to n or `most`. Each gets a variable, the rest go anywhere."""
     labels = np.zeros(n, np.intp)
     if n > 1:
         shuffled = rng.permutation(n)
-        m = 1 + below(n, rng)
+        m = 1 + below(min(n, most or n), rng)
         labels[shuffled[:m]] = np.arange(m)
         labels[shuffled[m:]] = m * rng.random(n - m)
     return labels

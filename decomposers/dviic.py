@@ -20,7 +20,7 @@ class DVIIC(GeneticAlgorithm):
     >>> ccopt.decompose(problem, DVIIC(generations=5), seed=1).groups
     [[0, 2], [1], [3]]
 
-    It takes the options of `GGA`, and always runs all its generations.
+    It takes the options of `GGA` but `new_groups`, and always runs all its generations.
     """
 
     def _evolve(self, judge: Judge, rng: np.random.Generator) -> str:

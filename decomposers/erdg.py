@@ -1,6 +1,6 @@
 """ERDG: Yang, Zhou, Li and Yao, IEEE Trans. Evol. Comput. 25(1), 2021."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._differential import Probes, run
+from ._recursive import Test, Tester, grow_groups
 
 
 class ERDG:
@@ -26,59 +27,26 @@ class ERDG:
 
     def decompose(self, evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
         """Grow the groups. If cut short, the variables not yet placed stay together."""
-        return run(_grow_groups, evaluator, rng)
+        return run(partial(grow_groups, find_partners=_interact), evaluator, rng)
 
 
-def _grow_groups(probes: Probes) -> None:
-    at_low = probes.evaluate(probes.low[None])[0]
-    group, rest = probes.free[:1], probes.free[1:]
-    while len(rest):
-        search = _Search(probes, group, at_low)
-        partners = search.partners(rest, search.test(rest))
-        if len(partners):
-            group, rest = np.r_[group, partners], np.setdiff1d(rest, partners, assume_unique=True)
-        else:
-            probes.labels[group] = group[0]
-            group, rest = rest[:1], rest[1:]
-    probes.labels[group] = group[0]
+def _interact(probes: Probes, group: Indices, at_low: Floats, others: Indices) -> Indices:
+    """The paper's INTERACT: those of `others` that interact with `group`."""
+    tester = Tester(probes, group, at_low)
+    return _partners(tester, others, tester.test(others))
 
 
-class _Test(NamedTuple):
-    """The paper's beta and its threshold, for the objective and each constraint."""
-
-    leak: Floats
-    bound: Floats
-
-
-class _Search:
-    """The paper's INTERACT for one group."""
-
-    def __init__(self, probes: Probes, group: Indices, at_low: Floats) -> None:
-        self._probes = probes
-        self._starts = np.array([probes.low, probes.low])
-        self._starts[1, group] = probes.high[group]
-        self._before = np.array([at_low, probes.evaluate(self._starts[1:])[0]])
-        self._gamma = probes.gamma(np.sqrt(probes.evaluator.dim) + 2)
-
-    def test(self, others: Indices) -> _Test:
-        """Test the group against `others`, for two evaluations."""
-        points = self._starts.copy()
-        points[:, others] = self._probes.middle[others]
-        before, after = self._before, self._probes.evaluate(points)
-        leak = (before[0] - before[1]) - (after[0] - after[1])
-        return _Test(leak, self._gamma * (abs(before) + abs(after)).sum(axis=0))
-
-    def partners(self, others: Indices, whole: _Test) -> Indices:
-        """Those of `others` that interact with the group, given the test of them all."""
-        if (abs(whole.leak) <= whole.bound).all():
-            return others[:0]
-        if len(others) == 1:
-            return others
-        first, second = np.split(others, [len(others) // 2])
-        half = self.test(first)
-        found = self.partners(first, half)
-        # What saves evaluations over RDG: the second half needs no test of its own if the first
-        # accounts for all of the leak, or for none of it.
-        if (whole.leak == half.leak).all():
-            return found
-        return np.r_[found, self.partners(second, self.test(second) if len(found) else whole)]
+def _partners(tester: Tester, others: Indices, whole: Test) -> Indices:
+    """Bisect `others`, given the test of them all."""
+    if not whole.interacts:
+        return others[:0]
+    if len(others) == 1:
+        return others
+    first, second = np.split(others, [len(others) // 2])
+    half = tester.test(first)
+    found = _partners(tester, first, half)
+    # What saves evaluations over RDG: the second half needs no test of its own if the first
+    # accounts for all of the leak, or for none of it.
+    if (whole.leak == half.leak).all():
+        return found
+    return np.r_[found, _partners(tester, second, tester.test(second) if len(found) else whole)]

@@ -15,7 +15,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 @pytest.mark.parametrize(
     "decomposer",
-    ["auto", "dg2", "erdg", "random", "fixed", Auto(edges=True, constraint_groups=True)],
+    ["auto", "dg2", "erdg", "rdg3", "random", "fixed", Auto(edges=True, constraint_groups=True)],
 )
 def test_ours_pass(decomposer):
     check_decomposer(decomposer)

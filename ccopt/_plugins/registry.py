@@ -16,6 +16,7 @@ NAMES = {
         "dviic": "ccopt.decomposers.DVIIC",
         "dg2": "ccopt.decomposers.DG2",
         "erdg": "ccopt.decomposers.ERDG",
+        "rdg3": "ccopt.decomposers.RDG3",
         "random": "ccopt.decomposers.Random",
         "fixed": "ccopt.decomposers.Fixed",
     },

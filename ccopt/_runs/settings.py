@@ -33,6 +33,7 @@ NEUTRAL_KEYS = (
 KEYS = tuple(dict.fromkeys((*GROUPS, "stage", "dim", *SHARED_KEYS, *SEARCH_KEYS, *NEUTRAL_KEYS)))
 # Keys that earlier runs lack. At these defaults they are left out, so that fingerprints stay.
 _ADDED = {"evaluated": None, "batch_width": 1}
+_ADDED_OPTIONS = {"gga": {"new_groups": "missing"}}
 # A sweep names its folders after the settings, so these keep the reference until the run starts.
 OUTPUT_DIR = "${hydra:runtime.output_dir}"
 
@@ -97,7 +98,11 @@ def essentials(settings: Settings) -> Settings:
             name = options.pop("name", None)
             target = str(options.pop("_target_", None) or name)
             short_names = {path: short for short, path in NAMES[kind].items()}
-            kept[kind] = {"name": short_names.get(target, target), **options}
+            name = short_names.get(target, target)
+            for key, usual in _ADDED_OPTIONS.get(name, {}).items():
+                if options.get(key) == usual:
+                    del options[key]
+            kept[kind] = {"name": name, **options}
     return kept
 
 

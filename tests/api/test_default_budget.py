@@ -39,7 +39,7 @@ def test_the_decomposer_finishes_and_the_search_keeps_the_default_budget():
     assert all(progress.n_evals <= progress.max_evals <= result.n_evals for progress in seen)
 
 
-@pytest.mark.parametrize("name", ["gga", "dviic", "gga_guided", "dg2", "erdg"])
+@pytest.mark.parametrize("name", ["gga", "dviic", "gga_guided", "dg2", "erdg", "rdg3"])
 def test_ours_spend_on_top(name):
     result = solve(name)
     assert result.n_evals - DEFAULT == result.decomposition.n_evals > 0

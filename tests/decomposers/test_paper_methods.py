@@ -230,3 +230,17 @@ def test_bad_options_are_named_before_any_evaluation(method, options, message):
     with pytest.raises(ccopt.InputError, match=message):
         ccopt.decompose(ccopt.Problem(calls.append, [0] * 3, [1] * 3), method(**options))
     assert not calls
+
+
+def test_dissolved_groups_bound_the_number_of_new_ones():
+    rng = np.random.default_rng(0)
+    host, donor = np.arange(30) // 10, np.array([1, 2] + [0] * 28)
+
+    def counts(dissolved):  # The donor's [0] replaces the host's second group and breaks its first.
+        return {len(genes(gga.inject(host, donor, 1, 1, rng, dissolved))) - 2 for _ in range(300)}
+
+    assert counts(True) == {1, 2} and counts(False) == set(range(1, 20))
+    found = ccopt.decompose(suite("f4", 100), GGA(new_groups="dissolved", c1=1, c2=2), seed=0)
+    assert found.grps_diff == 0 and max(map(len, found.groups)) >= 95
+    with pytest.raises(ccopt.InputError, match="new_groups"):
+        GGA(new_groups="all")

@@ -1,4 +1,4 @@
-"""What `auto`, `dg2` and `erdg` share, and the published costs of the last two."""
+"""What `auto`, `dg2`, `erdg` and `rdg3` share, and the published costs of the last three."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import ccopt
 from ccopt.problems import suite
 from ccopt.quality import pairs_together
 
-METHODS = ["auto", "dg2", "erdg"]
+METHODS = ["auto", "dg2", "erdg", "rdg3"]
 GROUPS = [[0, 3, 5], [1], [2, 6], [4], [7]]
 
 
@@ -84,3 +84,25 @@ def test_baselines_on_the_suite():
 def test_dg2_refuses_a_size_out_of_reach():
     with pytest.raises(ccopt.InputError, match=r"5,000,050,001 evaluations.*'auto'"):
         ccopt.decompose(sphere(100_000), "dg2")
+
+
+def test_rdg3_closes_a_group_at_its_size_and_then_claims_no_additivity():
+    def found(blocks, **options):
+        dim = blocks[-1].stop
+        return ccopt.decompose(
+            lambda x: sum(x[block].sum() ** 2 for block in blocks),
+            {"name": "rdg3", **options},
+            bounds=[(1, 2)] * dim,
+        )
+
+    overlapping = [range(start, start + 30) for start in (0, 25, 50, 75)]
+    cut = found(overlapping)
+    assert cut.groups == [list(range(55)), list(range(55, 105))]
+    assert cut.complete and not cut.additive
+    whole = found(overlapping, max_size=105)
+    assert len(whole.groups) == 1 and whole.additive
+    # One point at the lower bounds, three for each test, and one that looks for noise.
+    assert found([range(i, i + 1) for i in range(20)]).n_evals == 1 + 3 * 19 + 1
+    assert found([range(5)]).n_evals == 1 + 3 * (2 * 4 - 1) + 1
+    with pytest.raises(ccopt.InputError, match="max_size"):
+        found(overlapping, max_size=0)
