@@ -1,5 +1,6 @@
 """The local optimum that an optimizer has reported, for as long as it stands for the best point."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,14 @@ class Optimum(NamedTuple):
 
 
 class Optima:
-    """Takes an optimizer's reports, and believes none that the best point has left behind."""
+    """Takes an optimizer's reports, and believes none that the best point has left behind.
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    Args:
+        on_best: Called for the first report about each best point.
+    """
+
+    def __init__(self, evaluator: Evaluator, on_best: Callable[[], None]) -> None:
+        self._evaluator, self._on_best = evaluator, on_best
         self._held: Optimum | None = None
         self._last: Optimum | None = None
 
@@ -46,7 +51,10 @@ class Optima:
             )
         self._last = Optimum(point, float(fun), given, float(accuracy))
         if self._is_best(self._last):
+            is_new = self._held is None or not self._is_best(self._held)
             self._held = self._last
+            if is_new:
+                self._on_best()
 
     def points(self) -> list[Floats]:
         """Those worth evaluating again under noise, where a lucky draw may have beaten them."""

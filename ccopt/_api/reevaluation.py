@@ -4,17 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
+from ccopt._api.noise_check import NoiseCheck
 from ccopt._api.shortlist import Shortlist
 from ccopt._problem.arrays import Floats
 from ccopt._problem.calls import Outcome
 from ccopt._problem.errors import Stopped
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.control import Control
-from ccopt._runtime.evaluation.engine import Engine
 from ccopt._runtime.evaluation.evaluator import RunEvaluator
 from ccopt._runtime.evaluation.ledger import Best, Ledger, best_row
 from ccopt._runtime.evaluation.race import Repeats
-from ccopt._runtime.evaluation.repeats import Noise, find_noise
 from ccopt._runtime.evaluation.trace import turn
 
 # Under noise, this share of the budget is held back for repeats, up to so many evaluations. Draws
@@ -29,59 +28,43 @@ _ROUNDS = 2, 6, 16
 
 
 class Reevaluation:
-    """Sees each batch of one leg of a run. A function without noise costs it one evaluation.
+    """Sees each batch of one leg of a run, and repeats points once the function proves random.
 
     Attributes:
-        noise: What showed the function to be noisy, if anything has.
+        check: Looks for the noise.
     """
 
     def __init__(
-        self, evaluator: RunEvaluator, ledger: Ledger, control: Control, engine: Engine
+        self, evaluator: RunEvaluator, ledger: Ledger, control: Control, check: NoiseCheck
     ) -> None:
-        self.noise: Noise | None = None
         self._evaluator, self._ledger, self._control = evaluator, ledger, control
-        self._engine, self._budget = engine, evaluator.remaining
-        self._wanted = self._checked = self._busy = False
+        self._noise, self._budget = evaluator.knowledge.noise, evaluator.remaining
+        self.check = check
+        self._busy = False
         self._shortlist: Shortlist | None = None
         self._on_claims = 0
-
-    def check_noise(self) -> None:
-        """Once, evaluate an earlier point again. If none had values yet, do so when one has."""
-        self._wanted, witness = True, self._ledger.witness
-        if self._checked or witness is None:
-            return
-        self._checked, busy, self._busy, engine = True, self._busy, True, self._engine
-        try:
-            with turn(self._evaluator, "repeat"):
-                self.noise = find_noise(
-                    self._evaluator, witness, engine.problem.vectorized, engine.side_by_side
-                )
-        except Stopped:
-            self._wanted = self._checked = False
-        finally:
-            self._busy = busy
 
     @property
     def is_quiet(self) -> bool:
         """Whether no noise is known, and no point is being repeated."""
-        return self.noise is None and not self._busy
+        return not (self._noise.is_random or self._busy or self.check.busy)
 
     def hold_back(self) -> None:
         """If the function is noisy, keep some of the budget and the likely points for the end."""
-        if self.noise is not None and self._shortlist is None and self._ledger.best is not None:
-            self._shortlist = Shortlist(*self._ledger.best, self.noise.sizes)
+        if self._noise.is_random and self._shortlist is None and self._ledger.best is not None:
+            self.check.measure()
+            x, values = self._ledger.best
+            self._shortlist = Shortlist(x, values, self._noise.of_columns(values.raw.shape[1]))
             self._evaluator.hold_back(self._reserve)
 
     def see(self, points: Floats, values: Values) -> None:
         """Take note of a batch of a search, and stop the run if it meets the target."""
-        if self._busy:
+        if self._busy or self.check.busy:
             return
         target = self._control.target
         claimed = target is not None and self._ledger.rank <= (False, 0.0, target)
-        if not self._checked and (claimed or self._wanted):
-            with self._evaluator.aside():
-                self.check_noise()
-        if self.noise is not None:
+        self.check.make_due_checks(claimed)
+        if self._noise.is_random:
             self.hold_back()
             if self._shortlist is not None:
                 self._shortlist.see(points[: len(values)], values)
@@ -91,6 +74,7 @@ class Reevaluation:
 
     def conclude(self, reported: list[Floats]) -> None:
         """Under noise, race the likely points and those `reported`, and measure the winner."""
+        self.check.make_due_checks()
         self.hold_back()
         if (shortlist := self._shortlist) is None or self._control.reason is not None:
             return

@@ -16,6 +16,7 @@ import numpy as np
 from ccopt._api import shared_files
 from ccopt._api.conclusion import explained, in_own_terms
 from ccopt._api.explain.idle import note_occupancy
+from ccopt._api.noise_check import NoiseCheck
 from ccopt._api.optimum import Optima
 from ccopt._api.reevaluation import Reevaluation
 from ccopt._api.result import Result
@@ -167,7 +168,7 @@ class Run:
             x, values = evaluator.best
             fun = math.nan if values.failed[0] else float(values.f[0])
             violation = float(values.violation[0])
-        noise, settled = self.reevaluation.noise, self.ledger.settled
+        noise, settled = evaluator.knowledge.noise.evidence, self.ledger.settled
         reason = self.control.reason
         if (
             target := self.control.target
@@ -179,7 +180,7 @@ class Run:
             None if found.complete or self.groups_wait else _CUT_SHORT,
             *self._notes(),
             self.doubt,
-            noise and f"{noise.text}; {settled or _ONE_DRAW}",
+            noise and f"{noise}; {settled or _ONE_DRAW}",
         ]
         paired = True in (self.problem.jac, self.problem.ineq_jac, self.problem.eq_jac)
         plain = Result(
@@ -197,8 +198,9 @@ class Run:
             trace=as_entries(self.ledger.trace.turns()),
             njev=evaluator.n_evals if paired else self.ledger.n_derivatives,
         )
-        optimum = None if self.bottomless else self.optima.at_best()
-        target = None if noise and not settled else self.control.target
+        may_be_lucky = noise and not settled
+        optimum = None if self.bottomless or may_be_lucky else self.optima.at_best()
+        target = None if may_be_lucky else self.control.target
         result = explained(plain, self.problem, self.ledger, evaluator.domain, optimum, target)
         note_occupancy(result, self._engine.occupancy, self._width)
         return in_own_terms(result, self.problem)
@@ -219,7 +221,6 @@ class Run:
         self._use(Ledger(self.problem) if stored is None else stored.before_leg.ledger)
         self.n_earlier, self.control.stage = self.ledger.n_evals, "decompose"
         self.stored_groups = self._groups(None if stored is None else stored.contents.leg_groups)
-        self.reevaluation = Reevaluation(self.evaluator, self.ledger, self.control, self._engine)
         self._shared_files = shared_files.SharedFiles(
             self.evaluator, self.ledger, self._engine, stored
         )
@@ -231,7 +232,10 @@ class Run:
         hooks = self._after_replay, self._after_batch
         dispatcher = Dispatcher(ledger, *collaborators, self.checkpoint, *hooks, self._width)
         self.ledger, self.evaluator = ledger, RunEvaluator(dispatcher)
-        self.optima = Optima(self.evaluator)
+        n_older = 0 if self.checkpoint is None else self.checkpoint.n_older
+        check = NoiseCheck(self.evaluator, ledger, self._engine, n_older)
+        self.reevaluation = Reevaluation(self.evaluator, ledger, self.control, check)
+        self.optima = Optima(self.evaluator, check.doubt_optimum)
 
     def _groups(self, stored: Any) -> Decomposition | None:
         source = f"the checkpoint {self._path}"
@@ -282,7 +286,9 @@ class Run:
     def _end_replay(self) -> None:
         """A run that is stopped within its replay still returns all that is stored."""
         if self.checkpoint is not None and self.checkpoint.replaying:
+            evidence = self.evaluator.knowledge.noise.evidence
             self._use(self.checkpoint.skip_replay(self.ledger.best))
+            self.evaluator.knowledge.noise.evidence = evidence
             self.found = self._groups(self.checkpoint.contents.groups) or self.found
 
     def _leave_path(self) -> None:
@@ -300,7 +306,7 @@ class Run:
         if self._engine.calls_functions:
             witness = self.ledger.witness
             early = checkpoint.before_leg.early if witness is None else witness[:2]
-            recognition.check(early, checkpoint.scale, noisy=self.reevaluation.noise is not None)
+            recognition.check(early, checkpoint.scale, self.evaluator.knowledge.noise.is_random)
         return [] if self.control.interrupted else recognition.checks
 
 

@@ -184,7 +184,7 @@ def _decompose(run: Run, decomposer: Any, rng: np.random.Generator) -> None:
     before = evaluator.n_evals
     run.found = found = find_groups(decomposer, evaluator, rng)
     if found.n_evals:
-        run.reevaluation.check_noise()
+        run.reevaluation.check.check_once()
         found.n_evals = evaluator.n_evals - before
         _mark_noise(run)
 
@@ -203,7 +203,7 @@ def _inform(run: Run, allowance: int, rng: np.random.Generator) -> None:
     with suppress(Stopped):
         if found.grps_diff is None and 2 * len(found.groups) + 2 <= allowance:
             found.grps_diff = measure_grps_diff(evaluator, found.groups, rng)
-    if run.reevaluation.noise is None:
+    if not evaluator.knowledge.noise.is_random:
         _look_for_noise(run, allowance, rng)
         _mark_noise(run)
 
@@ -221,12 +221,12 @@ def _look_for_noise(
         with suppress(Stopped), turn(evaluator, "start"):
             if evaluator.n_evals == run.n_earlier:
                 evaluator.evaluate(np.array([midpoint(*box)] * with_centre + [rng.uniform(*box)]))
-            run.reevaluation.check_noise()
+            run.reevaluation.check.check_once()
 
 
 def _mark_noise(run: Run) -> None:
-    found, noise = run.found, run.reevaluation.noise
+    found, noise = run.found, run.evaluator.knowledge.noise.evidence
     if noise is not None and found is not run.stored_groups:
         found.additive = False
         doubt = ", so the groups may show noise, not structure" if found.n_evals else ""
-        found.message = "; ".join(filter(None, [found.message, noise.text + doubt]))
+        found.message = "; ".join(filter(None, [found.message, noise + doubt]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopt._numerics.differences.noise import scatter
+from ccopt._numerics.differences.noise import outlier, scatter
 from ccopt._problem.arrays import Floats
 
 from .base_point import BasePoint
@@ -24,11 +24,12 @@ _STRETCH = 0.25, 3.0
 
 
 def measure_noise(base: BasePoint, expansion: Expansion) -> Floats | None:
-    """Each output's standard deviation around a parabola on a short line; None if all are exact.
+    """Renew the run's estimate of noise from the scatter around a parabola, and return it.
 
     It takes eleven evaluations, and more for an output whose values do not change on the line.
     """
-    space, last = base.space, base.space.noise
+    space, known = base.space, base.space.evaluator.knowledge.noise
+    last = known.deviation if known.from_line else None
     noise = np.zeros(len(base.origin)) if last is None else last.copy()
     waiting, was_flat = ~expansion.known, np.zeros(len(noise), dtype=bool)
     direction = base.offsets[0] * base.rng.uniform(0.5, 1, space.size)
@@ -40,10 +41,12 @@ def measure_noise(base: BasePoint, expansion: Expansion) -> Floats | None:
         likely = lengths[k:] if k else lengths[:1]
         base.foresee(base.line(np.clip(s * direction, low, high), _POSITIONS) for s in likely)
         line = np.clip(length * direction, low, high)
-        end = base.along(line, _POSITIONS[-1:])
-        if k and not (end[0] != 0)[waiting].any():
+        points = base.line(line, _POSITIONS)
+        end = space.evaluator.evaluate(points[-1:])
+        if k and not (base.changes(end)[0] != 0)[waiting].any():
             continue
-        changes = np.vstack([base.along(line, _POSITIONS[:-1]), end])
+        rest = space.evaluator.evaluate(points[:-1])
+        changes = np.vstack([base.changes(rest), base.changes(end)])
         if np.isnan(changes).any():
             break
         deviation = scatter(_POSITIONS, changes)
@@ -53,13 +56,17 @@ def measure_noise(base: BasePoint, expansion: Expansion) -> Floats | None:
         fine = rounded | ~was_flat | (deviation <= _OF_VALUE * sizes + _OF_VARIABLE * gradient)
         seen = waiting & ~flat
         noise[seen] = np.where(~exact & fine, deviation, 0.0)[seen]
+        if len(scattered := np.flatnonzero(seen & (noise > 0))):
+            row = outlier(_POSITIONS, changes[:, scattered[0]])
+            known.suspect = points[row], np.vstack([rest.raw, end.raw])[row]
         waiting &= flat | (~exact & (length in _SHORT))
         was_flat |= flat
         if not waiting.any():
             break
     if last is not None:  # An estimate that is too low by chance does more harm than an old one.
         noise = np.maximum(noise, np.sqrt(noise * last))
-    return noise if noise.any() else None
+    known.note_line(noise)
+    return known.deviation
 
 
 def probe_stretch(base: BasePoint, expansion: Expansion, weights: Floats) -> float:

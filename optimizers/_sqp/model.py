@@ -222,7 +222,7 @@ class Model:
             return self._assemble(None)
         base, each = BasePoint(space, point, self.probe_lengths), np.arange(space.size)
         base.expected = [Probes(0, each, each), Probes(1, each, each)]
-        space.noise = measure_noise(base, self._seen)
+        measure_noise(base, self._seen)
         if space.noise is not None:
             self.probe_lengths = self._first_lengths()
             base = BasePoint(space, point, self.probe_lengths)
@@ -244,12 +244,13 @@ class Model:
         if self._all_given:
             if noisy:
                 base = BasePoint(space, self.point, self._first_lengths())
-                space.noise = measure_noise(base, self._seen)
+                measure_noise(base, self._seen)
             return self._assemble(None)
         base = self._base_at(self.point)
         self.expansion.advance(space.step(before, base.point))
         if noisy:
-            was_exact, space.noise = space.noise is None, measure_noise(base, self._seen)
+            was_exact = space.noise is None
+            measure_noise(base, self._seen)
             if space.noise is not None:
                 base = self._stretched(base, was_exact)
         self._derivatives.update(base, self._weights, step)

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from doubles import Recorder, box, same, solve
+from doubles import Recorder, box, outcome, same, solve
 
 import ccopt
+import ccopt.optimizers
+from ccopt._numerics.steps.space import Space
 
 pytestmark = pytest.mark.filterwarnings("ignore:the function is noisy")
 SIGMA = 0.01
@@ -90,7 +92,65 @@ def test_the_repeats_are_replayed_from_a_checkpoint(tmp_path):
     assert same(first, solve(box(noisy(bowl, 1), vectorized=True), checkpoint=tmp_path / "run"))
 
 
-def test_a_clean_function_is_repeated_once():
+def test_a_clean_function_is_repeated_once_and_at_the_target():
     solve(box(seen := Recorder()), decomposer=[[0, 1, 2, 3]], target=1e-3)
-    assert len(seen.points) - len(np.unique(seen.points, axis=0)) <= 1
+    assert len(seen.points) - len(np.unique(seen.points, axis=0)) == 2
     assert ccopt.minimize(box(), x0=[0.3] * 4, target=0.1).n_evals == 2
+
+
+def intermittent(function, seed):
+    """Three calls in ten are noisy, but none of the first 30, so the first check passes."""
+    rng, calls = np.random.default_rng(seed), []
+
+    def spoilt(X):
+        calls.extend(X)
+        strikes = (rng.random(len(X)) < 0.3) & (len(calls) > 30)
+        return function(X) * (1 + 0.3 * rng.normal(size=len(X)) * strikes)
+
+    return spoilt
+
+
+@pytest.mark.parametrize("optimizer", ["auto", "shade"])
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_that_passes_the_first_check_is_found_later(optimizer, seed):
+    problem = box(intermittent(lambda X: 1 + bowl(X), seed), vectorized=True)
+    with pytest.warns(UserWarning, match="the function is noisy"):
+        result = solve(problem, optimizer=optimizer, max_evals=1000)
+    assert "mean of" in result.message and result.fun > 0.8 * (1 + bowl(result.x))
+
+
+def test_a_lucky_draw_that_is_reported_as_an_optimum_is_not_converged():
+    draws = iter([0.0] * 3 + [-5.0])
+
+    class Credulous:
+        def optimize(self, task):
+            while (values := task.evaluator.evaluate(task.rng.random((1, 4)))).f[0] > 0:
+                pass
+            task.report_optimum(task.evaluator.best.x, values.f[0])
+            task.evaluator.evaluate(task.rng.random((1000, 4)))
+
+    problem = box(lambda x: bowl(x) + next(draws, 0.0))
+    result = solve(problem, optimizer=Credulous(), decomposer=[range(4)], max_evals=30)
+    assert not result.converged and "noisy" in result.message and result.n_evals == 30
+
+
+def test_repeats_give_the_solver_an_estimate_before_any_descent():
+    def estimate(task):
+        return Space(task.evaluator).noise
+
+    found = outcome(estimate, box(noisy(bowl), vectorized=True), [0.0] * 4, max_evals=2000)
+    assert SIGMA / 3 < found[0] < 3 * SIGMA
+    assert outcome(estimate, box(bowl), [0.0] * 4, max_evals=2000) is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_few_digits_scatter_but_are_not_random():
+    seen = []
+
+    class Looking(ccopt.optimizers.Auto):
+        def optimize(self, task):
+            seen.append(task.evaluator.knowledge.noise)
+            super().optimize(task)
+
+    solve(box(lambda x: np.round(1 + bowl(x), 6)), optimizer=Looking(), max_evals=150)
+    assert seen[0].deviation is not None and not seen[0].is_random and seen[0].n_agreed > 1

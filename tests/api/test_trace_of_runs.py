@@ -38,8 +38,8 @@ OPENING = [("decompose", 10), ("repeat", 1), ("decompose", 10)]
 
 def test_the_stages_and_a_users_optimizer_have_their_names_in_the_trace_and_the_log(caplog):
     with caplog.at_level(logging.INFO, "ccopt"):
-        result = solve(box(), x0=[0] * 4)
-    assert spent(result) == [("start", 1), *OPENING, ("Walk", 278)]
+        result = solve(box(), x0=[0] * 4, max_evals=190)
+    assert spent(result) == [("start", 1), *OPENING, ("Walk", 168)]
     assert [text.partition(" evaluations")[0] for text in caplog.messages] == [
         f"{move}: {n_evals}" for move, n_evals in spent(result)
     ]
@@ -52,7 +52,7 @@ def test_coevolution_shows_its_repairs_apart(name):
 
 
 def test_it_adds_up_however_the_run_ends():
-    assert spent(solve(box(), target=0.1))[-1][0] == "Walk"
+    assert spent(solve(box(), target=0.1))[-1] == ("repeat", 1)
     assert spent(solve(box(raising(KeyboardInterrupt, 50))))[-1][0] == "Walk"
     assert adds_up(solve(box(lambda x: np.nan)))
     with pytest.raises(ccopt.EvaluationError) as caught:
@@ -89,7 +89,9 @@ def test_a_checkpoint_keeps_it_for_a_stop_within_the_replay_and_for_a_new_leg(tm
         ("checkpoint", 2),
         ("start", 1),
         ("repeat", 1),
-        ("Walk", 195),
+        ("Walk", 100),
+        ("repeat", 1),
+        ("Walk", 94),
     ]
     longer = solve(box(), max_evals=400, **options)
     assert adds_up(longer) and longer.trace[: len(other.trace)] == other.trace

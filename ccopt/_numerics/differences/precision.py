@@ -68,7 +68,10 @@ def measure_precision(evaluator: Evaluator, bases: Floats, terms: bool = False) 
         [scatter(_POSITIONS[ok], v - v[0]) for v, ok in zip(values, usable, strict=True)]
     )
     noise = np.maximum(noise, _ROUNDING * _last_digit(values, evaluator.dim))
-    noisy = bool((abs(raw[-1] - raw[0]) > 8 * summation * size.max(axis=0)).any())
+    known = evaluator.knowledge.noise
+    if noisy := bool((abs(raw[-1] - raw[0]) > 8 * summation * size.max(axis=0)).any()):
+        known.suspect = lines[0], found.raw[0]
+    noisy |= known.is_random
     if not noisy:
         noise = _without_jumps(noise, size, summation)
     small, column = size.argmin(axis=0), np.arange(size.shape[1])

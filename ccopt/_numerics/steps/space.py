@@ -28,8 +28,6 @@ class Space:
         vast: Which have bounds so far apart that they may only stand in for no bounds.
         integers: The free integer variables. They have no derivatives, and are not in `variables`.
         ordered: Which of those have unit steps. Labels have none, unless there are only two.
-        noise: The standard deviation of each of `Values.outputs` where it was last measured; None
-            for functions that are exact to their last bits.
         work: Iterations of linear algebra. They stand in for the clock, which no decision may
             read, when a step's cost is weighed against evaluations.
     """
@@ -54,9 +52,13 @@ class Space:
         self._open = (self.floor < self.lower) | (self.ceiling > self.upper)
         self.decades = (self.lower > 0) & (self.upper >= _DECADES * self.lower) & ~self._open
         self.vast = (self.width > _VAST) & ~self._open
-        self.noise: Floats | None = None
         self.work = 0
         self._linear: Indices | None = None
+
+    @property
+    def noise(self) -> Floats | None:
+        """The run's estimate, `Noise.deviation`: of random noise and of roughness alike."""
+        return self.evaluator.knowledge.noise.deviation
 
     @property
     def has_derivatives(self) -> bool:

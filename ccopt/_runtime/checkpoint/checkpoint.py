@@ -38,18 +38,24 @@ class Checkpoint:
     Attributes:
         contents: What the file held, and the legs and groups added since.
         before_leg: The evaluations that are not replayed.
+        n_older: The first evaluations, if a release up to 0.2.0 stored them. It had no memory of
+            points and checked for noise only once, so their replay must do the same.
         scale: The largest finite size of each column among the values read so far.
     """
 
     def __init__(self, path: Path, problem: Problem, given: dict[str, Any], seed: int) -> None:
         """A `given["seed"]` of None stands for the stored seed, or else for `seed`."""
         self._problem, self._given = problem, json.loads(json.dumps(given))
-        self.journal = Journal(path, records.as_json(b"", {**given, "seed": seed}))
+        about = self._given["about"]
+        about["n_older"] = 0
+        self.journal = Journal(path, records.as_json(b"", {**self._given, "seed": seed}))
         try:
             self.contents = contents = Contents(self.journal)
             with records.refusing_damage(self.journal):
                 if conflict := settings.conflict(contents.settings, self._given, contents.n_evals):
                     raise self.journal.refusal(conflict)
+                self.n_older = int(contents.about.get("n_older", contents.n_evals))
+            about["n_older"] = self.n_older
             self._writer = Writer(self.journal, problem.dim, contents.n_evals)
             if (current := {**self._given, "seed": contents.seed}) != contents.settings:
                 self._writer.add(records.as_json(records.SETTINGS, current))

@@ -39,7 +39,6 @@ class Witness(NamedTuple):
     x: Floats
     raw: Floats
     scale: Floats
-    is_negated: bool = False
 
 
 class Ledger:
@@ -53,7 +52,6 @@ class Ledger:
 
     def __init__(self, problem: Problem) -> None:
         self.layout = Layout(problem)
-        self._maximize = problem.maximize
         self.equalities = EqualitySizes()
         self.n_evals = self.n_failed = self.n_derivatives = 0
         self.eps = EPS
@@ -88,7 +86,7 @@ class Ledger:
         if self.witness is None and (finite := np.isfinite(values.raw).all(axis=1)).any():
             i = np.flatnonzero(finite)[-1]
             scale = np.abs(values.raw[finite]).max(axis=0)
-            self.witness = Witness(points[i].copy(), values.raw[i].copy(), scale, self._maximize)
+            self.witness = Witness(points[i].copy(), values.raw[i].copy(), scale)
         self.equalities.see(points, values)
         self._note_improvement()
 
