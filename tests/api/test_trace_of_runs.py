@@ -38,8 +38,8 @@ OPENING = [("decompose", 10), ("repeat", 1), ("decompose", 10)]
 
 def test_the_stages_and_a_users_optimizer_have_their_names_in_the_trace_and_the_log(caplog):
     with caplog.at_level(logging.INFO, "ccopt"):
-        result = solve(box(), x0=[0] * 4, max_evals=190)
-    assert spent(result) == [("start", 1), *OPENING, ("Walk", 168)]
+        result = solve(box(), x0=[0] * 4, max_evals=200)
+    assert spent(result) == [("start", 1), *OPENING, ("Walk", 178)]
     assert [text.partition(" evaluations")[0] for text in caplog.messages] == [
         f"{move}: {n_evals}" for move, n_evals in spent(result)
     ]
