@@ -7,7 +7,9 @@
 (True, 1.0)
 """
 
+from importlib import import_module as _import_module
 from pathlib import Path as _Path
+from types import ModuleType as _ModuleType
 
 # In a checkout, conf/, decomposers/ and optimizers/ lie beside this package, not inside it.
 if not (_Path(__file__).parent / "decomposers").is_dir():
@@ -45,3 +47,19 @@ __all__ = [
     "minimize",
     "scipy_method",
 ]
+
+_SUBPACKAGES = (
+    *("coevolution", "constraints", "decomposers", "optimizers"),
+    *("problems", "quality", "report", "testing"),
+)
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """Import a public subpackage when it is first used, as SciPy does."""
+    if name in _SUBPACKAGES:
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_SUBPACKAGES})

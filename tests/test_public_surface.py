@@ -73,5 +73,10 @@ def test_a_default_run_loads_no_heavy_library():
     assert (run.stdout, run.stderr) == ("[]\n", "")
 
 
+def test_the_subpackages_need_no_import_of_their_own():
+    program = f"import ccopt; {', '.join('ccopt' + name for name in MODULES)}"
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1])
+
+
 if __name__ == "__main__":
     print("\n".join(surface()))

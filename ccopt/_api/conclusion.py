@@ -14,6 +14,8 @@ from ccopt._problem.names import printable
 from ccopt._problem.problem import Problem
 from ccopt._runtime.domain.domain import Domain, box_around
 from ccopt._runtime.evaluation.ledger import Ledger
+from ccopt._runtime.program.kinds import about_objective
+from ccopt._runtime.program.program import Program
 
 _EQUALITIES_NAMED = 3
 
@@ -42,6 +44,8 @@ def explained(
     )
     if ledger.best is None or math.isnan(result.fun):
         return result
+    if isinstance(program := problem.objective, Program) and len(program.outputs) > 1:
+        result.message += f"; {about_objective(program.outputs)}"
     result.g, result.h = np.split(ledger.best.values.returned[0, 1:].copy(), [layout.n_ineq])
     result.constraint_names = layout.names() if layout.parts else None
     eq_tol = np.broadcast_to(layout.eq_tol, len(result.h))

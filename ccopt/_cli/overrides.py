@@ -18,7 +18,7 @@ _PLAIN_LIST = re.compile(r"\[([^][\"']+)\]")
 _PATHS = {
     "problem.source",
     "problem.folder",
-    *(f"problem.{key}" for key in ("command", "files", "lower", "upper")),
+    *(f"problem.{key}" for key in ("command", "files", "lower", "upper", "outputs")),
     "decomposer.groups",
     "x0",
     "checkpoint",

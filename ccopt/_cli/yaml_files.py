@@ -119,7 +119,36 @@ def parse_yaml(text: str, path: Path) -> DictConfig:
         raise InputError(f"{path}: not valid YAML: {reason}") from error
     if not isinstance(config, DictConfig):
         raise InputError(f"{path} must hold `key: value` lines")
+    if "command" in text:
+        with suppress(yaml.YAMLError):  # A tag that only OmegaConf knows
+            _restore_words(config, yaml.load(repaired, _AsWritten))
     return config
+
+
+class _AsWritten(yaml.SafeLoader):
+    """Leaves each plain value a text, where YAML reads 010 as 8, 1.10 as 1.1 and `on` as True."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        is_text = kind is yaml.ScalarNode and value != "<<"
+        return self.DEFAULT_SCALAR_TAG if is_text else super().resolve(kind, value, implicit)
+
+
+def _restore_words(config: Any, written: Any) -> None:
+    """Give a program's command and files their words as written."""
+    if not isinstance(written, dict):
+        return
+    if isinstance(written.get("problem"), dict):  # Otherwise this may be a file of that group.
+        config, written = config["problem"], written["problem"]
+    if "command" not in written or "source" in written:
+        return
+    for key in ("command", "files"):
+        if isinstance(words := written.get(key), list):
+            read: Any = OmegaConf.to_container(config[key])
+            # A number that prints as it was written stays one, and so keeps a sweep's folder names.
+            config[key] = [
+                value if type(value) in (int, float) and str(value) == word else word
+                for value, word in zip(read, words, strict=True)
+            ]
 
 
 def _check_size(text: str, path: Path) -> None:

@@ -15,6 +15,7 @@ from cli_support import ROOT, cli, record  # noqa: F401
 from doubles import box, is_gone, same, solve, wait_until
 
 import ccopt
+from ccopt._cli.yaml_files import parse_yaml
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
 
@@ -68,6 +69,11 @@ def test_each_call_has_its_own_copies_and_arguments_stay_text(tmp_path):
         (["cat", None], {}, "list of words"),
         ("cat", {"files": ["absent"]}, "no file or folder 'absent'"),
         ("cat", {"n_ineq": -1}, "n_ineq must be"),
+        ("cat", {"outputs": "OBJ BP"}, "unknown kind in outputs 'BP'"),
+        ("cat", {"outputs": "PB"}, "OBJ once, but holds it 0 times"),
+        ("cat", {"outputs": "OBJ OBJ"}, "weigh the objectives"),
+        ("cat", {"outputs": 3}, "must be words"),
+        ("cat", {"outputs": "PB OBJ", "n_ineq": 2}, "n_ineq=2, but outputs lists 1"),
     ],
 )
 def test_bad_arguments_are_named(command, options, message):
@@ -158,3 +164,64 @@ def test_the_manual_leads_from_a_program_to_its_summary(cli):  # noqa: F811
 def test_a_program_that_misses_its_file_is_told_of_files():
     with pytest.raises(ccopt.EvaluationError, match=r"list the files that it opens in `files`"):
         ccopt.Program([sys.executable, "-c", "open('mesh.dat')"])([1.0])
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    [
+        "CNT_EVAL EQ PB OBJ NOTHING EB",
+        ["cnt_eval", "eq", "cstr", "obj", "-", "eb"],
+        "BB_OUTPUT_TYPE  CNT_EVAL, EQ, PB, OBJ, EXTRA_O, EB # as in param.txt",
+    ],
+)
+def test_outputs_gives_the_order(outputs):
+    f, g, h = ccopt.Program("cat", outputs=outputs)([0, 1, 2, 3, float("nan"), 5])
+    assert (f, g.tolist(), h.tolist()) == (3, [2, 5], [1])
+
+
+def test_the_summary_names_the_value_that_was_minimized(cli):  # noqa: F811
+    line = "problem.command=cat problem.outputs=PB,OBJ problem.lower=-1 problem.upper=1 dim=2"
+    printed = cli(f"{line} max_evals=1 x0=[-0.5,0.25] picture=false hydra.run.dir=run")
+    result = ccopt.Result.load("run/result.json")
+    assert result.fun == 0.25 and "is value 2 of the 2" in printed
+    assert "is value 2 of the 2" in " ".join(result.summary().split())
+
+
+def test_a_doubt_about_the_values_is_a_warning_given_once():
+    program = ccopt.Program(script("echo 3.5; echo steps; echo 12"))
+    with pytest.warns(UserWarning, match="two places") as said:
+        assert program([0])[0] == program([1])[0] == 12
+    assert len(said) == 1
+
+
+def test_output_that_a_child_passes_on_after_the_exit_counts():
+    assert ccopt.Program(script("echo starting; (sleep 0.3; echo 3.5) &"))([0])[0] == 3.5
+
+
+def test_a_child_that_lingers_holds_nothing_up(tmp_path):
+    assert ccopt.Program(script(f'sleep 600 & echo $! > "{tmp_path}/pid"; echo 3.5'))([0])[0] == 3.5
+    os.kill(int(Path("pid").read_text()), signal.SIGKILL)
+
+
+def test_a_timeout_ends_a_child_that_never_gives_the_values(tmp_path):
+    problem = box(ccopt.Program(script(f'sleep 600 & echo $! > "{tmp_path}/pid"')))
+    with pytest.raises(ccopt.EvaluationError, match="timeout"):
+        solve(problem, timeout=0.2)
+    wait_until(lambda: is_gone(int(Path("pid").read_text())))
+
+
+def test_a_kill_before_the_program_starts_leaves_no_folder(scratch):
+    code = (
+        "import os, ccopt; from ccopt._runtime.program import scratch;"
+        "scratch.fill = lambda *_: os.kill(os.getpid(), 9); ccopt.Program('cat')([0])"
+    )
+    run = subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": ROOT})
+    assert run.returncode == -signal.SIGKILL
+    wait_until(lambda: not list(scratch.iterdir()))
+
+
+def test_the_words_of_a_yaml_command_arrive_as_written():
+    words = ["1.10", "010", "12:30", "1e-3", "on", "null", "1_000", "5", "0x1F"]
+    text = f"dim: &n 010\nproblem:\n  command: [sim, {', '.join(words)}, *n, '${{dim}}']"
+    config = parse_yaml(text, Path("run.yaml"))
+    assert list(map(str, config.problem.command)) == ["sim", *words, "010", "8"]

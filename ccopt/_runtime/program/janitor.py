@@ -1,6 +1,6 @@
 """Clears up after a process that is killed while its programs run.
 
-This file is also the janitor's script. It reads which programs begin and end from a pipe, and the
+This file is also the janitor's script. It reads which calls begin and end from a pipe, and the
 pipe closes however the process dies. As a script it imports only the standard library.
 """
 
@@ -8,11 +8,16 @@ import json
 import os
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from contextlib import suppress
+from pathlib import Path
+
+# A killed program may still make a file while its folder is deleted.
+_ATTEMPTS, _PAUSE_SECONDS = 10, 0.1
 
 
 class _Janitor:
@@ -37,10 +42,10 @@ class _Janitor:
                     start_new_session=True,
                 )
 
-    def tell(self, pid: int, folder: str | None) -> None:
+    def tell(self, folder: str, group: int | None) -> None:
         with self._lock, suppress(OSError):  # Programs run as well without a janitor.
             if self._pipe is not None:
-                os.write(self._pipe, json.dumps([pid, folder]).encode() + b"\n")
+                os.write(self._pipe, json.dumps([folder, group]).encode() + b"\n")
 
     def forget(self) -> None:
         """A forked child must not hold its parent's pipe open."""
@@ -50,34 +55,61 @@ class _Janitor:
 
 
 _janitor = _Janitor()
-start = _janitor.start
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_janitor.forget)
 
 
-@contextmanager
-def watching(pid: int, folder: str) -> Iterator[None]:
-    """If this process dies within the block, the group `pid` is killed and `folder` deleted."""
-    _janitor.tell(pid, folder)
-    try:
-        yield
-    finally:
-        _janitor.tell(pid, None)
+def watch(folder: str, group: int = 0) -> None:
+    """If this process dies before `release`, the process group is killed and the folder deleted."""
+    _janitor.start()
+    _janitor.tell(folder, group)
+
+
+def release(folder: str) -> None:
+    """Undo `watch`."""
+    _janitor.tell(folder, None)
+
+
+def remove(folder: str) -> None:
+    """Delete the folder, read-only parts included."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if os.path.exists(folder):
+        for parent, names, _ in os.walk(folder):
+            for path in (parent, *(os.path.join(parent, name) for name in names)):
+                if not os.path.islink(path):
+                    with suppress(OSError):
+                        os.chmod(path, stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _working_in(folder: str) -> list[int]:
+    """By Linux's /proc, a program that had only just started when its caller was killed."""
+    found = []
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if (process / "cwd").samefile(folder):
+                found.append(int(process.name))
+    return found
 
 
 def _serve() -> None:
     if os.fork():  # As an orphan, it survives when a worker is killed with its descendants.
         return
     running = {}
-    for pid, folder in map(json.loads, sys.stdin):
-        running[pid] = folder
-        if folder is None:
-            del running[pid]
-    for pid in running:
-        with suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
-    for folder in running.values():
-        shutil.rmtree(folder, ignore_errors=True)
+    for folder, group in map(json.loads, sys.stdin):
+        running[folder] = group
+        if group is None:
+            del running[folder]
+    for folder, group in running.items():
+        for each in [group] if group else _working_in(folder):
+            with suppress(OSError):
+                os.killpg(each, signal.SIGKILL)
+    for _ in range(_ATTEMPTS):
+        for folder in running:
+            remove(folder)
+        if not any(map(os.path.exists, running)):
+            return
+        time.sleep(_PAUSE_SECONDS)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,39 @@
 """The folder of one call."""
 
 import os
+import secrets
 import shutil
-import stat
 import tempfile
-from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 from ccopt._problem.arrays import Floats
+from ccopt._runtime.program import janitor
 
 POINT, OUTPUT, ERRORS = "ccopt-point.txt", "ccopt-stdout.txt", "ccopt-stderr.txt"
 _PREFIX = "ccopt-program-"
 
 
-def create() -> Path:
-    """A new folder among the system's temporary files."""
-    return Path(tempfile.mkdtemp(prefix=_PREFIX)).absolute()
+class Folder:
+    """A new folder among the temporary files, which goes with the block or with this process.
+
+    Attributes:
+        keep: Whether it is to stay after the block.
+    """
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.gettempdir(), _PREFIX + secrets.token_hex(6)).absolute()
+        self.keep = False
+
+    def __enter__(self) -> Self:
+        janitor.watch(str(self.path))  # first, since a kill may come at any moment
+        self.path.mkdir(mode=0o700)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self.keep:
+            janitor.remove(str(self.path))
+        janitor.release(str(self.path))
 
 
 def fill(folder: Path, files: dict[str, str], x: Floats) -> None:
@@ -34,15 +52,3 @@ def fill(folder: Path, files: dict[str, str], x: Floats) -> None:
             shutil.copy2(source, folder / name)
     words = [repr(value).removesuffix(".0") for value in x.ravel().tolist()]
     (folder / POINT).write_text(" ".join(words) + "\n")
-
-
-def remove(folder: Path) -> None:
-    """Delete the folder, read-only parts included."""
-    shutil.rmtree(folder, ignore_errors=True)
-    if folder.exists():
-        for parent, names, _ in os.walk(folder):
-            for path in (parent, *(os.path.join(parent, name) for name in names)):
-                if not os.path.islink(path):
-                    with suppress(OSError):
-                        os.chmod(path, stat.S_IRWXU)
-        shutil.rmtree(folder, ignore_errors=True)
