@@ -1,4 +1,4 @@
-"""The figures behind docs/paper.md, as Markdown.
+"""The figures behind docs/paper.md and docs/paper-tables.md, as Markdown.
 
     python -m benchmarks.paper_claims outputs/paper --keep benchmarks/paper_runs.csv
     python -m benchmarks.paper_claims benchmarks/paper_runs.csv
@@ -8,7 +8,6 @@ each run, and grows with each call, so the seeds of a study may be run apart.
 """
 
 import argparse
-import json
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from scipy.stats import mannwhitneyu
 from ccopt import report
 
 NAMES = [f"f{number}" for number in range(1, 19)]
+DISSOLVED = "gga_dissolved"
 SETTINGS = ["probes", "dim", "problem", "decomposer", "seed"]
 COUNTS = ["n_groups", "largest_group", "decomposition_evals"]
 SHARES = ["adjusted_rand_index", "pairs_together"]
@@ -33,8 +33,9 @@ def read(source: Path) -> pd.DataFrame:
     given = runs.reindex(columns=["decomposer.c1"]).notna().any(axis=1)
     runs["probes"] = np.where(given, "constant", "random")
     runs["probes"] = runs.probes.where(runs.decomposer.isin(["gga", "dviic"]))
-    records = (json.loads((source / name / "result.json").read_bytes()) for name in runs.run)
-    runs["complete"] = [int(record["decomposition"]["complete"]) for record in records]
+    reading = runs.reindex(columns=["decomposer.new_groups"]).iloc[:, 0]
+    runs["decomposer"] = runs.decomposer.mask(reading == "dissolved", DISSOLVED)
+    runs["complete"] = 1 - runs.cut_short
     runs = runs.reindex(columns=SETTINGS + RESULTS).round(dict.fromkeys(SHARES, 4))
     if runs.duplicated(SETTINGS).any():
         raise SystemExit(f"some runs in {source} differ in none of: {', '.join(SETTINGS)}")
@@ -86,6 +87,20 @@ def claims(runs: pd.DataFrame) -> None:
     show(["Medians, f2 to f18", "runs", *figures, "n_evals"], rows)
 
 
+def zeros(runs: pd.DataFrame) -> None:
+    """How often each reading of the GGA's crossover reaches zero, and with what partitions."""
+    rows: list[list[object]] = []
+    families = NAMES[1:12], NAMES[12:15], NAMES[15:]
+    for (method, dim), own in runs[runs.problem != "f1"].groupby(["decomposer", "dim"]):
+        reached = [own.grps_diff[own.problem.isin(names)] == 0 for names in families]
+        counts = [f"{part.sum()} of {len(part)}" for part in reached]
+        zero = own[own.grps_diff == 0]
+        largest = f"{zero.largest_group.min() / dim:.1%}"
+        rows.append([method, dim, *counts, largest, zero.adjusted_rand_index.max()])
+    figures = ["Least share in the largest group", "Highest adjusted Rand index"]
+    show(["Zeros", "Variables", "f2 to f12", "f13 to f15", "f16 to f18", *figures], rows)
+
+
 def heading(runs: pd.DataFrame) -> str:
     counts, first = runs.groupby(["problem", "decomposer"]).size(), runs.iloc[0]
     seeds = " to ".join(map(str, sorted({counts.min(), counts.max()})))
@@ -104,12 +119,15 @@ def main() -> None:
     frame = frame.drop_duplicates(SETTINGS, keep="last").sort_values(SETTINGS)
     if args.keep:
         frame.to_csv(args.keep, index=False)
-    for _, runs in frame.groupby("dim"):
+    for _, runs in frame[frame.decomposer != DISSOLVED].groupby("dim"):
         # Decomposers without probe points stand beside the GGA and DVIIC of either kind.
         for probes in runs.probes.dropna().unique().tolist() or [None]:
             shown = runs[runs.probes.isna() | (runs.probes == probes)]
             print(f"\n## {heading(shown)}")
             claims(shown)
+    for probes, runs in frame[frame.decomposer.isin(["gga", DISSOLVED])].groupby("probes"):
+        print(f"\n## The GGA's zeros, {probes} probe points")
+        zeros(runs)
 
 
 if __name__ == "__main__":

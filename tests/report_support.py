@@ -7,8 +7,11 @@ from pathlib import Path
 SAMPLES = Path(__file__).parent / "samples" / "runs-1"
 
 
-def add_runs(root, values, violations=None, **settings):
-    """One run for each value. `decomposer="gga"` is short for `{"name": "gga"}`."""
+def add_runs(root, values, violations=None, found=None, truth=None, **settings):
+    """One run for each value. `decomposer="gga"` is short for `{"name": "gga"}`.
+
+    `found` replaces entries of the decomposition, and `truth` the true groups, which are single.
+    """
     for key in {"problem", "decomposer", "optimizer"} & settings.keys():
         if isinstance(settings[key], str):
             settings[key] = {"name": settings[key]}
@@ -16,6 +19,8 @@ def add_runs(root, values, violations=None, **settings):
     for seed, value in enumerate(map(float, values)):
         record = json.loads((SAMPLES / stage / "result.json").read_text())
         record["config"] |= {"seed": seed} | settings
+        record["decomposition"] |= found or {}
+        record["problem"]["true_groups"] = truth or record["problem"]["true_groups"]
         number = value if math.isfinite(value) else json.dumps(value)
         if stage == "decompose":
             record["decomposition"]["grps_diff"] = number

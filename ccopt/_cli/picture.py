@@ -66,7 +66,8 @@ def _draw_groups(axes: Axes, record: Record) -> None:
     known = true_groups is not None
     draw_groups(axes, labels_of(groups), labels_of(true_groups) if known else None)
     counts = f"{len(groups):,} found" + (f", {len(true_groups):,} true" if known else "")
-    axes.set_title(f"Groups: {counts}", y=1.0)
+    cut = "" if record["decomposition"]["complete"] else " (cut short)"
+    axes.set_title(f"Groups: {counts}{cut}", y=1.0)
     axes.legend(
         handles=legend_handles(known),
         loc="upper center",

@@ -7,6 +7,7 @@ from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.result import FORMAT_VERSION
 from ccopt._files.storage import json_number
 from ccopt._problem.problem import own_value
+from ccopt._runs.revision import REVISION
 from ccopt._runs.settings import Settings, essentials
 from ccopt._runs.solution import text_cell
 
@@ -43,6 +44,7 @@ def record_of(
         "gap": json_number(gap),
         "seconds": round(seconds, 3),
         "ccopt_version": __version__,
+        "revision": REVISION,
         "config": _strict(essentials(settings)),
         "problem": {
             "dim": problem.dim,

@@ -6,6 +6,7 @@ import re
 import shlex
 import sys
 import sysconfig
+import textwrap
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -19,12 +20,15 @@ from ccopt._cli.record import Record
 from ccopt._files import readings
 from ccopt._problem import errors
 from ccopt._problem.names import printable
+from ccopt._runs.remarks import GRPS_DIFF
 from ccopt._runtime.evaluation.engine import RemoteTraceback, WorkerLost
 
 _PLUMBING = ("_cli", "_api", "_runtime", "_plugins", "_problem")
 _INTERNALS = tuple(str(Path(__file__).parents[1] / folder) + os.sep for folder in _PLUMBING)
 _STANDARD = sysconfig.get_path("stdlib")
 _MOVES_SHOWN = 6
+_WIDTH = 100
+_NEAR_CHANCE = 0.1  # as an adjusted Rand index
 _PAPERS_SYSTEM = {"gga", "dviic", "de", "ga", "pso", "cmaes"}
 
 
@@ -47,7 +51,8 @@ def summary(record: Record, place: Path) -> str:
         for name, count, percent, gain in spending(moves, _MOVES_SHOWN)
     ]
     rows += [("Stopped", record["message"]), ("Saved in", str(place))]
-    return "\n".join(f"{label:<30}{printable(text)}" for label, text in rows if text)
+    table = "\n".join(f"{label:<30}{printable(text)}" for label, text in rows if text)
+    return "\n\n".join([table, *(textwrap.fill(text, _WIDTH) for text in _on_the_groups(record))])
 
 
 def about_the_defaults(record: Record) -> str | None:
@@ -68,10 +73,12 @@ def one_line(record: Record) -> str:
     found = record["decomposition"]
     if record["interrupted"]:
         return "interrupted"
+    cut = "" if found["complete"] or found["message"] == NOT_SOUGHT else ", decomposition cut short"
     if record["config"]["stage"] == "decompose":
-        return f"grps_diff {_number(found['grps_diff'], 4, 'unknown')}, {found['n_groups']} groups"
+        grps_diff = _number(found["grps_diff"], 4, "unknown")
+        return f"grps_diff {grps_diff}, {found['n_groups']} groups{cut}"
     state = "feasible" if record["feasible"] else f"violation {_number(record['violation'], 3)}"
-    return f"value {_number(record['fun'], 10)}, {state}"
+    return f"value {_number(record['fun'], 10)}, {state}{cut}"
 
 
 def describe_failure(error: BaseException) -> str:
@@ -143,13 +150,43 @@ def _group_rows(record: Record) -> list[tuple[str, str]]:
     ]
     if found["n_partitions"] is not None:
         rows.append(("  partitions scored", f"{found['n_partitions']:,}"))
-    if "adjusted_rand_index" in found:
+    if (truth := record["problem"]["true_groups"]) is not None:
+        # Without pairs of both kinds, the index is 0 for every partition but the true one.
+        interact, independent = len(truth) < record["problem"]["dim"], len(truth) > 1
+        index = f"{found['adjusted_rand_index']:z.4f}"
         rows += [
-            ("  interacting pairs together", f"{found['pairs_together']:.2%}"),
-            ("  independent pairs apart", f"{found['pairs_apart']:.2%}"),
-            ("  adjusted Rand index", f"{found['adjusted_rand_index']:.4f}"),
+            ("  interacting pairs together", f"{found['pairs_together']:.2%}" * interact),
+            ("  independent pairs apart", f"{found['pairs_apart']:.2%}" * independent),
+            ("  adjusted Rand index", index * (interact and independent)),
         ]
     return rows
+
+
+def _on_the_groups(record: Record) -> list[str]:
+    """A paragraph that says what the groups are worth and what their figure means, if any."""
+    found = record["decomposition"]
+    if found["message"] == NOT_SOUGHT:
+        return []
+    text = " ".join(filter(None, [_worth(record), GRPS_DIFF * (found["grps_diff"] is not None)]))
+    return [text] if text else []
+
+
+def _worth(record: Record) -> str | None:
+    found, truth = record["decomposition"], record["problem"]["true_groups"]
+    if truth is None:
+        return "Probes found no interaction between these groups." if found["additive"] else None
+    if len(truth) == record["problem"]["dim"]:
+        at_once = found["message"] == "grps_diff reached zero in generation 1"
+        ending = ", and the GGA stops at once, as the paper also finds." if at_once else "."
+        return f"This problem is separable, so any groups will do{ending}"
+    if found["pairs_together"] == 1:
+        if found["pairs_apart"] == 1:
+            return "These are the true groups."
+        return "These groups keep all interacting variables together, but are larger than need be."
+    split = f"split {100 * (1 - found['pairs_together']):.3g}% of the interacting pairs"
+    if len(truth) > 1 and found["adjusted_rand_index"] < _NEAR_CHANCE:
+        return f"These groups {split}, and are hardly closer to the true ones than random groups."
+    return f"These groups {split}."
 
 
 def _optimum_rows(record: Record) -> list[tuple[str, str]]:

@@ -15,7 +15,8 @@ from ccopt._cli.yaml_files import read_yaml
 from ccopt._files import write_atomically
 from ccopt._problem.errors import InputError
 from ccopt._runs import exit_codes, folder
-from ccopt._runs.probe_points import describe_probe_points
+from ccopt._runs.remarks import GRPS_DIFF, describe_probe_points
+from ccopt._runs.revision import REVISION, revision_of
 from ccopt._runs.settings import Settings, checked, essentials, fingerprint, folder_name, in_folder
 from ccopt._runs.terminal import quoted
 
@@ -49,7 +50,10 @@ def run_sweep(composer: Composer) -> int:
     chosen = (essentials(settings)["decomposer"] for settings, _ in runs.values())
     for line in describe_probe_points((d["name"], d.get("c1"), d.get("c2")) for d in chosen):
         print(line)
+    if any(settings["stage"] == "decompose" for settings in pending.values()):
+        print(GRPS_DIFF)
     sys.stdout.flush()
+    _warn_of_other_revisions(root, shown)
     for file, count in changed.items():
         advice = "if that matters to them, use a new hydra.sweep.dir"
         warnings.warn(f"{file} changed after {count} of the skipped runs; {advice}", stacklevel=1)
@@ -69,6 +73,17 @@ def _refuse_if_hopeless(runs: list[Settings]) -> None:
         except InputError as error:
             errors.append(error)
     raise errors[0]
+
+
+def _warn_of_other_revisions(root: Path, shown: Path) -> None:
+    records = (folder.finished_record(file.parent) for file in root.glob(f"*/{folder.RESULT}"))
+    if count := sum(revision_of(record) not in (None, REVISION) for record in records if record):
+        warnings.warn(
+            f"{count} finished runs in {shown} are from a release of ccopt whose searches differ. "
+            "The report keeps them apart from new ones; for one set of runs, use a new "
+            "hydra.sweep.dir",
+            stacklevel=1,
+        )
 
 
 def _place(root: Path, settings: Settings, name: str | None) -> Path:

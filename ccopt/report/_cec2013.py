@@ -10,7 +10,7 @@ import pandas as pd
 from ccopt._problem.arrays import Floats
 from ccopt.report._numbers import digits_to_tell, value_text
 from ccopt.report._runs import Run
-from ccopt.report._study import Case, Study
+from ccopt.report._study import Case, Study, cut_mark
 from ccopt.report._tables import Strong, Table
 
 _MARKS = (120_000, 600_000, 3_000_000)
@@ -53,6 +53,8 @@ def _beside_published(cells: dict[tuple[Case, str], list[Run]], published: pd.Da
         lowest = max(np.nanmin(medians), _ZERO) if budget == _MARKS[-1] else -np.inf
         digits = digits_to_tell(np.sort(np.maximum(medians, _ZERO))[:2])
         texts = ["" if np.isnan(median) else value_text(median, digits) for median in medians]
+        for i, method in enumerate(methods):
+            texts[i] += cut_mark(ours.get(method, ()))
         texts = [Strong(t) if m <= lowest else t for t, m in zip(texts, medians, strict=True)]
         rows.append([case[0], f"{budget:,.0f}", *texts])
     counts = sorted({len(runs) for runs in cells.values()})
@@ -74,7 +76,8 @@ def _at_the_marks(cells: dict[tuple[Case, str], list[Run]]) -> Table:
             with np.errstate(invalid="ignore", over="ignore"):
                 figures: list[Any] = [errors.min(), np.median(errors), errors.max(), errors.mean()]
                 spread = value_text(errors.std(ddof=1)) if len(errors) > 1 else ""
-            rows.append([case[0], method, f"{mark:,}", *map(value_text, figures), spread])
+            label = method + cut_mark(runs)
+            rows.append([case[0], label, f"{mark:,}", *map(value_text, figures), spread])
     note = (
         "The error after each count of evaluations. A run's history has an entry for each 1% of "
         "growth, so a value within a run may be that of up to 1% earlier, and never of later."

@@ -22,8 +22,8 @@ from ccopt._api.drawing.groups import draw_groups, legend_handles
 from ccopt._problem.arrays import Floats
 from ccopt.report._runs import Run
 from ccopt.report._statistics import median_run
-from ccopt.report._study import Case, Study
-from ccopt.report._tables import figure_values
+from ccopt.report._study import CUT_SHORT, Case, Study, cut_mark
+from ccopt.report._tables import figure_values, note_on_measure
 from ccopt.report._targets import shares_reached
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")
@@ -74,7 +74,7 @@ def _convergence(study: Study) -> Iterator[Picture]:
         kinds["violation"] = "Some runs ended infeasible; this shows how far off they were."
     for kind, remark in kinds.items():
         panels: list[Panel] = [
-            (_case_title(case), partial(_draw_curves, study, case, kind == "violation"))
+            (_marked_title(study, case), partial(_draw_curves, study, case, kind == "violation"))
             for case in study.cases
         ]
         note = f"The best point so far: median over the seeds, with a quartile band. {remark}"
@@ -108,7 +108,7 @@ def _most_evaluations(runs: Iterable[Run]) -> float:
 def _targets(study: Study) -> Iterator[Picture]:
     if study.stage != "optimize":
         return
-    shared = [case for case in study.cases if all((case, m) in study.cells for m in study.methods)]
+    shared = study.shared
     panels: list[Panel] = []
     for dims in _similar_sizes(dim for _, dim in shared):
         cases = [case for case in shared if case[1] in dims]
@@ -152,7 +152,7 @@ def _payoff(study: Study) -> Iterator[Picture]:
     if study.stage != "optimize" or not any(key.startswith("decomposer") for key in study.varied):
         return
     styles = _marker_styles(study)
-    keys = [Line2D([], [], label=method, **style) for method, style in styles.items()]
+    keys = [Line2D([], [], label=study.marked(method), **style) for method, style in styles.items()]
     note = (
         "One mark for each run; further right the groups are better, and lower the result. "
         "Runs that ended infeasible lie in a grey strip at the top."
@@ -160,12 +160,12 @@ def _payoff(study: Study) -> Iterator[Picture]:
     for name, (key, label) in _PAYOFFS.items():
         marks: dict[Case, dict[str, Floats]] = {}
         for (case, method), cell in study.cells.items():
-            runs = [run for run in cell if not math.isnan(run.figures[key] + run.optimum)]
+            runs = [run for run in cell if not math.isnan(run.figure(key) + run.optimum)]
             if runs:
                 rows = [figure_values(runs, key), figure_values(runs, "gap")]
                 marks.setdefault(case, {})[method] = np.array(rows)
         panels: list[Panel] = [
-            (_case_title(case), partial(_draw_payoff, own, styles, label))
+            (_marked_title(study, case), partial(_draw_payoff, own, styles, label))
             for case, own in marks.items()
         ]
         yield from _sheets(study, name, f"Final gap against the {label}", note, panels, 3, keys)
@@ -215,6 +215,7 @@ def _against_size(study: Study) -> Iterator[Picture]:
     ]
     title = "Quality and cost against dimension"
     note = "Median over the seeds, with a quartile band."
+    note += note_on_measure("grps_diff") * ("grps_diff" in keys)
     yield from _sheets(study, "dimension", title, note, panels, len(keys), _method_keys(study))
 
 
@@ -244,7 +245,7 @@ def _groups(study: Study) -> Iterator[Picture]:
             continue
         run = median_run(grouped, study)
         draw = partial(draw_groups, found=run.found, truth=run.truth)
-        panels.append((f"{_case_title(case)}\n{method}", draw))
+        panels.append((f"{_case_title(case)}\n{method}{cut_mark([run])}", draw))
     known = any(run.truth is not None for run in study.runs)
     title = "Found groups against true ones" if known else "Found groups"
     note = "Every pair of variables in the median run, with the variables sorted by group."
@@ -284,11 +285,19 @@ def _style(study: Study, method: str) -> dict[str, Any]:
 
 
 def _method_keys(study: Study) -> list[Line2D]:
-    return [Line2D([], [], label=method, **_style(study, method)) for method in study.methods]
+    return [
+        Line2D([], [], label=study.marked(method), **_style(study, method))
+        for method in study.methods
+    ]
 
 
 def _case_title(case: Case) -> str:
     return f"{case[0]}, D = {case[1]}"
+
+
+def _marked_title(study: Study, case: Case) -> str:
+    runs = (run for method in study.methods for run in study.cells.get((case, method), ()))
+    return _case_title(case) + cut_mark(runs)
 
 
 def _sheets(
@@ -305,7 +314,7 @@ def _sheets(
     starts = range(0, len(panels), n_columns * _ROWS_PER_FIGURE)
     for part, start in enumerate(starts, 1):
         shown = panels[start : start + n_columns * _ROWS_PER_FIGURE]
-        figure = _sheet(shown, n_columns, keys, square)
+        figure = _sheet(shown, n_columns, keys, square, CUT_SHORT * bool(cut_mark(study.runs)))
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=130)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
@@ -319,7 +328,9 @@ def _sheets(
         )
 
 
-def _sheet(panels: Sequence[Panel], n_columns: int, keys: Sequence[Any], square: bool) -> Figure:
+def _sheet(
+    panels: Sequence[Panel], n_columns: int, keys: Sequence[Any], square: bool, footnote: str = ""
+) -> Figure:
     """Laid out in inches by hand: an automatic layout would draw everything twice."""
     width = 11.0
     slot = width / max(n_columns, 2)
@@ -329,8 +340,10 @@ def _sheet(panels: Sequence[Panel], n_columns: int, keys: Sequence[Any], square:
     width = max(slot * min(n_columns, len(panels)), 6.5 if square else slot)
     key_columns = max(1, min(len(keys), int(width / (0.6 + 0.065 * max(map(len, labels))))))
     key_height = 0.15 + 0.19 * math.ceil(len(keys) / key_columns)
-    height = key_height + row_height * math.ceil(len(panels) / n_columns)
+    height = key_height + row_height * math.ceil(len(panels) / n_columns) + 0.2 * bool(footnote)
     figure = Figure(figsize=(width, height))
+    if footnote:
+        figure.text(0.1 / width, 0.06 / height, footnote, fontsize=7.5, color="#555555")
     places = itertools.product(range(_ROWS_PER_FIGURE), range(n_columns))
     for (title, draw), (row, column) in zip(panels, places, strict=False):
         x, y = column * slot + left, height - key_height - (row + 1) * row_height + below

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from ccopt._api.drawing.groups import labels_of
+from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.result import FORMAT_VERSION
 from ccopt._files import read_text
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import InputError
 from ccopt._runs import folder as run_folder
+from ccopt._runs.revision import revision_of
 
 _RUN_FIGURES = ("fun", "violation", "gap", "n_evals", "n_failed", "seconds")
 _GROUP_FIGURES = (
@@ -40,6 +42,7 @@ class Run:
         found: For each variable, the number of its group.
         truth: The same for the true groups, where they are known.
         sign: -1 if the value was maximized, else 1. Times this, lower is better.
+        cut_short: Whether its decomposer ended before it was done.
     """
 
     name: str
@@ -51,6 +54,22 @@ class Run:
     found: Indices
     truth: Indices | None
     sign: float = 1.0
+    cut_short: bool = False
+
+    @property
+    def has_rand_index(self) -> bool:
+        """False if the true groups are all single or one, where every other partition scores 0."""
+        return self.truth is not None and 0 < self.truth.max() < len(self.truth) - 1
+
+    def figure(self, key: str) -> float:
+        """A figure to show, or "accuracy": the adjusted Rand index, or else the plain one."""
+        figures = self.figures
+        if key not in ("accuracy", "adjusted_rand_index"):
+            return figures[key]
+        if self.has_rand_index:
+            return figures["adjusted_rand_index"]
+        # One of the two kinds of pair does not occur, and its share is 1.
+        return figures["pairs_together"] * figures["pairs_apart"] if key == "accuracy" else math.nan
 
     def value_after(self, n_evals: Floats) -> Floats:
         """The best feasible value after each count of evaluations, times `sign`; else infinite."""
@@ -121,6 +140,8 @@ def _run_of(record: Any, name: str) -> Run:
     found = labels_of(decomposition["groups"])
     truth = None if problem["true_groups"] is None else labels_of(problem["true_groups"])
     settings = _flat(record["config"]) | {"dim": len(found)}
+    if (revision := revision_of(record)) is not None:
+        settings["revision"] = int(revision)
     is_whole = {"problem", "decomposer", "seed"} <= settings.keys()
     same_size = truth is None or len(truth) == len(found)
     if not (is_whole and same_size and settings["stage"] in ("optimize", "decompose")):
@@ -136,7 +157,8 @@ def _run_of(record: Any, name: str) -> Run:
     history = np.array(rows).reshape(-1, 3)
     optimum = _number(problem["optimum"])
     sign, message = -1.0 if record.get("maximize") else 1.0, str(record["message"])
-    return Run(name, settings, figures, message, optimum, history, found, truth, sign)
+    cut = not decomposition.get("complete", True) and decomposition.get("message") != NOT_SOUGHT
+    return Run(name, settings, figures, message, optimum, history, found, truth, sign, cut)
 
 
 def _number(value: Any) -> float:

@@ -52,6 +52,7 @@ class Comparison:
     alpha: float
     summaries: dict[tuple[Case, str], Summary]
     tests: dict[tuple[Case, str], Test]
+    ranks: dict[str, float]  # over the shared cases, also of two methods
     friedman: Friedman | None
 
     def score(self, method: str, cases: Sequence[Case]) -> tuple[int, int, int]:
@@ -75,8 +76,10 @@ def compare(study: Study, baseline: str, holm: bool, alpha: float) -> Comparison
     p_values = [p_value for p_value, _ in outcomes.values()]
     for cell, p_value in zip(outcomes, holm_adjusted(p_values) if holm else p_values, strict=True):
         tests[cell] = Test(outcomes[cell][1] if p_value < alpha else TIE, p_value)
-    summaries = {cell: _summary(rows, study.cells[cell][0].sign) for cell, rows in scores.items()}
-    return Comparison(study, baseline, holm, alpha, summaries, tests, _friedman(study, scores))
+    summaries = {
+        cell: _summary(rows, study.sign(study.cells[cell][0])) for cell, rows in scores.items()
+    }
+    return Comparison(study, baseline, holm, alpha, summaries, tests, *_ranks(study, scores))
 
 
 def scores_of(runs: Sequence[Run], study: Study) -> Floats:
@@ -84,7 +87,7 @@ def scores_of(runs: Sequence[Run], study: Study) -> Floats:
     is_full = study.stage == "optimize"
     rows = np.array(
         [
-            (r.figures["violation"] if is_full else 0, r.sign * r.figures[study.measure])
+            (r.figures["violation"] if is_full else 0, study.sign(r) * r.figure(study.measure))
             for r in runs
         ]
     )
@@ -146,15 +149,18 @@ def _std(values: Floats) -> float | None:
         return float(np.std(values - values[0], ddof=1))  # shifted, so equal values give zero
 
 
-def _friedman(study: Study, scores: dict[tuple[Case, str], Floats]) -> Friedman | None:
-    cases = [case for case in study.cases if all((case, m) in scores for m in study.methods)]
-    if len(study.methods) < 3 or not cases:
-        return None
+def _ranks(
+    study: Study, scores: dict[tuple[Case, str], Floats]
+) -> tuple[dict[str, float], Friedman | None]:
+    if not (cases := study.shared):
+        return {}, None
     medians = [np.array([_middle(scores[case, m]) for m in study.methods]) for case in cases]
     ranks = stats.rankdata([_places(rows) for rows in medians], axis=1)
+    mean_ranks = dict(zip(study.methods, ranks.mean(axis=0).tolist(), strict=True))
+    if len(study.methods) < 3:
+        return mean_ranks, None
     p_value = None
     if len(cases) > 1:
         all_tied = not np.ptp(ranks, axis=1).any()
         p_value = 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.T).pvalue)
-    mean_ranks = dict(zip(study.methods, ranks.mean(axis=0).tolist(), strict=True))
-    return Friedman(mean_ranks, len(cases), p_value)
+    return mean_ranks, Friedman(mean_ranks, len(cases), p_value)

@@ -1,10 +1,11 @@
 """Finds what varied among the runs, and sorts them into cases (rows) and methods (columns)."""
 
 import hashlib
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -27,23 +28,30 @@ _COUNTS = (
     "decomposition_evals",
 )
 
+CUT_SHORT = "*: includes runs whose decomposition was cut short."
+
 Case = tuple[str, int]  # the problem's label and its number of variables
 
 
 @dataclass(frozen=True)
 class Study:
-    """The runs of one stage. Those in one cell differ in their seed and in nothing else."""
+    """The runs of one stage. Those in one cell differ in their seed and in nothing else.
+
+    Attributes:
+        measure: The figure by which the methods are compared.
+    """
 
     stage: str
+    measure: str
     cases: list[Case]
     methods: list[str]
     cells: dict[tuple[Case, str], list[Run]]
     varied: list[str]
 
     @property
-    def measure(self) -> str:
-        """The figure by which the methods are compared."""
-        return "grps_diff" if self.stage == "decompose" else "fun"
+    def shared(self) -> list[Case]:
+        """The cases that every method has run."""
+        return [case for case in self.cases if all((case, m) in self.cells for m in self.methods)]
 
     @property
     def runs(self) -> list[Run]:
@@ -57,6 +65,30 @@ class Study:
         keys = [key for key in (*GROUPS, "dim", "max_evals") if key not in self.varied]
         return [f"{key}={settings[key]}" for key in keys if settings.get(key) is not None]
 
+    def sign(self, run: Run) -> float:
+        """Times this, the run's measure is better where it is lower."""
+        return -1.0 if self.measure == "accuracy" else run.sign
+
+    def runs_of(self, method: str) -> list[Run]:
+        """The method's runs on all cases."""
+        return [run for (_, label), cell in self.cells.items() if label == method for run in cell]
+
+    def marked(self, method: str) -> str:
+        """The method's label, with its `cut_mark`."""
+        return method + cut_mark(self.runs_of(method))
+
+    def by_accuracy(self) -> "Study | None":
+        """For runs that only decomposed: those whose true groups are known, compared with them."""
+        known = {
+            key: [run for run in cell if not math.isnan(run.figure("accuracy"))]
+            for key, cell in self.cells.items()
+        }
+        cells = {key: cell for key, cell in known.items() if cell}
+        if self.stage != "decompose" or not cells:
+            return None
+        cases = list(dict.fromkeys(case for case, _ in cells))
+        return replace(self, measure="accuracy", cases=cases, cells=cells)
+
     def methods_named(self, name: str) -> list[str]:
         """The method with this label, or else those whose label holds all its words."""
         if name in self.methods:
@@ -67,6 +99,11 @@ class Study:
     def _words(self, method: str) -> set[str]:
         run = next(cell[0] for (_, label), cell in self.cells.items() if label == method)
         return set(method.split()) | {f"{key}={value}" for key, value in run.settings.items()}
+
+
+def cut_mark(runs: Iterable[Run]) -> str:
+    """The sign that `CUT_SHORT` explains, if it applies to any of the runs."""
+    return "*" * any(run.cut_short for run in runs)
 
 
 def studies_of(runs: Sequence[Run]) -> list[Study]:
@@ -122,6 +159,7 @@ def frame_of(studies: Sequence[Study]) -> pd.DataFrame:
     for key in _COUNTS:
         if (figures[key] % 1 == 0).all():
             figures[key] = figures[key].astype(int)
+    figures["cut_short"] = [run.cut_short for run in runs]
     figures["message"] = [run.message for run in runs]
     parts = [pd.DataFrame(labels, columns=["run", "case", "method"]), settings, figures]
     return pd.concat(parts, axis="columns")
@@ -149,6 +187,7 @@ def _study(stage: str, runs: list[Run]) -> Study:
     )
     return Study(
         stage,
+        measure="grps_diff" if stage == "decompose" else "fun",
         cases=list(dict.fromkeys(case for case, _ in order)),
         methods=sorted(set(methods), key=natural_order),
         cells={

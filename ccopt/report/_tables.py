@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ccopt._runs.remarks import GRPS_DIFF
 from ccopt.report._numbers import digits_to_tell, value_text
 from ccopt.report._runs import Run
 from ccopt.report._statistics import BETTER, TIE, TOO_FEW, WORSE, Comparison
-from ccopt.report._study import Case, Study
+from ccopt.report._study import Case, Study, cut_mark
 
 _METHODS_PER_TABLE = 5
 _SIGNS = {BETTER: "+", TIE: "=", WORSE: "-", TOO_FEW: "n/a"}
-_MEASURES = {"fun": "Final value", "grps_diff": "grps_diff"}
+MEASURES = {"fun": "Final value", "grps_diff": "grps_diff", "accuracy": "Accuracy"}
+_ACCURACY = (
+    "Accuracy is the adjusted Rand index against the true groups: 1 for those, and near 0 for "
+    "random ones. Where they are all single or one, it is the share of pairs placed rightly."
+)
 _QUALITY = {
     "gap": "Gap",
     "grps_diff": "grps_diff",
@@ -60,79 +65,57 @@ def result_tables(comparison: Comparison) -> Iterator[Table]:
     for dim, cases in _by_size(study):
         for part, start in enumerate(blocks, 1):
             name = study.measure + (f"_{dim}" if dim else "")
-            title = _MEASURES[study.measure] + (f", {dim} variables" if dim else "")
+            title = MEASURES[study.measure] + (f", {dim} variables" if dim else "")
             if len(blocks) > 1:
                 name, title = f"{name}_part{part}", f"{title} (part {part} of {len(blocks)})"
             shown = methods[start : start + _METHODS_PER_TABLE]
             yield _result_table(comparison, name, title, cases, shown, with_dim=not dim)
 
 
-def rank_table(comparison: Comparison) -> Table:
-    """Wins, ties and losses over all cases, and the Friedman ranks."""
-    study, friedman = comparison.study, comparison.friedman
-    note = f"Cases won, tied and lost against {comparison.baseline}."
-    columns = ["Method", "Wins", "Ties", "Losses"]
-    rows = []
-    for method in study.methods:
-        score = comparison.score(method, study.cases)
-        rows.append([method, *(str(count) if any(score) else "" for count in score)])
-    if friedman:
-        columns.append("Friedman rank")
-        for row in rows:
-            row.append(f"{friedman.ranks[row[0]]:.2f}")
-        note += f" Mean rank of the median run over {friedman.n_cases} cases; 1 is best."
-        if friedman.p_value is not None:
-            note += f" Friedman test: p = {friedman.p_value:.3g}."
-    title = f"Overall comparison by {_MEASURES[study.measure].lower()}"
-    return Table(f"{study.measure}_ranks", title, note, columns, rows)
+def note_on_measure(measure: str) -> str:
+    """The sentence that explains it, to be added to a note."""
+    return {"grps_diff": f" {GRPS_DIFF}", "accuracy": f" {_ACCURACY}"}.get(measure, "")
 
 
 def quality_table(study: Study) -> Table:
     """The medians of the decomposition's figures, beside the gap that the search then reached."""
     runs = study.runs
-    keys = [key for key in _QUALITY if any(not math.isnan(run.figures[key]) for run in runs)]
+    keys = [key for key in _QUALITY if any(not math.isnan(run.figure(key)) for run in runs)]
     rows = [
-        [problem, str(dim), method, *(_median_text(cell, key) for key in keys)]
+        [problem, str(dim), method + cut_mark(cell), *(_median_text(cell, key) for key in keys)]
         for ((problem, dim), method), cell in study.cells.items()
     ]
     note = "Medians over the seeds. Evaluations are those spent on decomposing."
     if any(math.isnan(run.figures["n_groups"]) for run in runs):
         note += " Runs that ended before they sought groups have no figures for them."
+    if "grps_diff" in keys:
+        note += note_on_measure("grps_diff")
+    if "pairs_apart" in keys:
+        note += " Together: interacting pairs kept together. Apart: independent pairs kept apart."
     if "adjusted_rand_index" in keys:
-        note += (
-            " Together: interacting pairs kept together. Apart: independent pairs kept apart."
-            " ARI: adjusted Rand index against the true groups."
-        )
+        note += " ARI: adjusted Rand index against the true groups, unless all are single or one."
     if "gap" in keys:
         note += " Gap: (final value - optimum) / max(1, |optimum|)."
     columns = ["Problem", "D", "Method", *(_QUALITY[key] for key in keys)]
     return Table(f"{study.measure}_quality", "Decomposition quality", note, columns, rows, 3)
 
 
-def summary_rows(comparison: Comparison) -> Iterator[dict[str, Any]]:
+def summary_rows(comparisons: list[Comparison]) -> Iterator[dict[str, Any]]:
     """The result tables in full precision, one row for each case and method."""
+    comparison, *others = comparisons
     study = comparison.study
     for (case, method), summary in comparison.summaries.items():
         test = comparison.tests.get((case, method))
         labels = {"measure": study.measure, "case": case[0], "dim": case[1], "method": method}
         numbers = asdict(summary) | ({"feasible_share": None} if study.stage == "decompose" else {})
         outcome = {"p_value": test and test.p_value, "mark": test and test.mark}
-        yield labels | numbers | {"baseline": comparison.baseline} | outcome
-
-
-def rank_rows(comparison: Comparison) -> Iterator[dict[str, Any]]:
-    """The rank table in full precision."""
-    study, friedman = comparison.study, comparison.friedman
-    for method in study.methods:
-        score = comparison.score(method, study.cases)
-        yield {
-            "measure": study.measure,
-            "method": method,
-            "baseline": comparison.baseline,
-            **dict(zip(("wins", "ties", "losses"), score, strict=True)),
-            "friedman_rank": friedman and friedman.ranks[method],
-            "friedman_p_value": friedman and friedman.p_value,
-        }
+        row = labels | numbers | {"baseline": comparison.baseline} | outcome
+        row["n_cut_short"] = sum(run.cut_short for run in study.cells[case, method])
+        for other in others:
+            own, test = other.summaries.get((case, method)), other.tests.get((case, method))
+            row[f"{other.study.measure}_median"] = own and own.median
+            row[f"{other.study.measure}_mark"] = test and test.mark
+        yield row
 
 
 def _by_size(study: Study) -> list[tuple[int | None, list[Case]]]:
@@ -155,11 +138,14 @@ def _result_table(
     statistics = ["Best", "Median", "Std"]
     if any(summary.feasible_share < 1 for summary in comparison.summaries.values()):
         statistics.append("Feasible")
+    if cut_mark(run for (case, _), cell in study.cells.items() if case in cases for run in cell):
+        statistics.append("Cut short")
     columns, footer, rows = [*labels, ""], ["Wins/ties/losses", *[""] * len(labels)], []
     for method in methods:
         score = comparison.score(method, cases)
         is_tested = method != comparison.baseline
-        columns += [method] + ["W"] * is_tested
+        runs = (run for case in cases for run in study.cells.get((case, method), ()))
+        columns += [method + cut_mark(runs)] + ["W"] * is_tested
         footer += ["/".join(map(str, score)) if any(score) else ""] + [""] * is_tested
     for case in cases:
         entries = {method: _entries(comparison, case, method) for method in methods}
@@ -175,6 +161,7 @@ def _result_table(
         note += " Infeasible runs rank last; Std is over the feasible ones."
     elif study.stage == "optimize":
         note += " All runs ended feasible."
+    note += note_on_measure(study.measure)
     footer = footer if any(footer[1:]) else []
     return Table(name, title, note, columns, rows, len(labels) + 1, footer, len(statistics))
 
@@ -190,12 +177,14 @@ def _entries(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
         "infeasible" if value is None else value_text(value, digits)
         for value in (summary.best, summary.median)
     )
-    best_of = max if comparison.study.cells[case, method][0].sign < 0 else min
+    runs = comparison.study.cells[case, method]
+    best_of = max if comparison.study.sign(runs[0]) < 0 else min
     leads = len(rivals) > 1 and medians and median == value_text(best_of(medians), digits)
     return {
         "Feasible": f"{round(summary.feasible_share * summary.n_runs)}/{summary.n_runs}",
+        "Cut short": f"{sum(run.cut_short for run in runs)}/{len(runs)}",
         "Best": best,
-        "Median": Strong(median) if leads else median,
+        "Median": (Strong if leads else str)(median + cut_mark(runs)),
         "Std": "" if summary.std is None else value_text(summary.std),
         "W": _SIGNS[test.mark] if test else "",
     }
@@ -208,7 +197,7 @@ def _result_note(comparison: Comparison, cases: list[Case]) -> str:
     if len(comparison.study.methods) > 1:
         correction = ", Holm-corrected" if comparison.holm else ""
         note += (
-            f" Bold: lowest median. W: better (+), no different (=) or worse (-) than"
+            f" Bold: best median. W: better (+), no different (=) or worse (-) than"
             f" {comparison.baseline} by the Wilcoxon rank-sum test at {comparison.alpha:g}"
             f"{correction}."
         )
@@ -221,7 +210,7 @@ def figure_values(runs: Sequence[Run], key: str) -> list[float]:
     """A figure of each run that has it. An infeasible run's gap counts as infinite."""
     if key == "gap" and not math.isnan(runs[0].optimum) and runs[0].settings["stage"] == "optimize":
         return [run.figures[key] if run.figures["violation"] == 0 else math.inf for run in runs]
-    return [run.figures[key] for run in runs if not math.isnan(run.figures[key])]
+    return [run.figure(key) for run in runs if not math.isnan(run.figure(key))]
 
 
 def _median_text(runs: Sequence[Run], key: str) -> str:

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
@@ -11,13 +11,21 @@ import pandas as pd
 
 from ccopt._files import write_atomically
 from ccopt._problem.errors import InputError
-from ccopt._runs.probe_points import describe_probe_points
-from ccopt.report import _formats, _tables
+from ccopt._runs.remarks import describe_probe_points
+from ccopt.report import _formats, _rankings, _tables
 from ccopt.report._cec2013 import cec2013_tables
 from ccopt.report._figures import Picture, pictures_of
-from ccopt.report._runs import read_runs
+from ccopt.report._runs import Run, read_runs
 from ccopt.report._statistics import TOO_FEW, Comparison, compare
-from ccopt.report._study import baselines_of, frame_of, studies_of, title_of
+from ccopt.report._study import (
+    CUT_SHORT,
+    Study,
+    baselines_of,
+    cut_mark,
+    frame_of,
+    studies_of,
+    title_of,
+)
 
 _RECONSTRUCTION = (
     "f1 to f18 are a reconstruction of the suite of Sayed et al. (2015). Their values are not "
@@ -52,26 +60,32 @@ def write_report(root: Path, baseline: str | None, holm: bool, alpha: float) -> 
     runs, notes = read_runs(root)
     studies = studies_of(runs)
     comparisons = [
-        compare(study, method, holm, alpha)
+        _comparisons(study, method, holm, alpha)
         for study, method in zip(studies, baselines_of(studies, baseline), strict=True)
     ]
-    notes = [note for comparison in comparisons for note in _notes_on(comparison)] + notes
+    cautions = _cautions(runs)
+    notes = [note for own in comparisons for note in _notes_on(own[0])] + notes
     is_suite = any(re.fullmatch(r"f\d+", str(run.settings["problem"])) for run in runs)
     remarks = [_RECONSTRUCTION] * is_suite + describe_probe_points(
         (s["decomposer"], s.get("decomposer.c1"), s.get("decomposer.c2"))
         for s in (run.settings for run in runs)
     )
-    sections = [_section(comparison) for comparison in comparisons]
+    sections = list(map(_section, comparisons))
     tables = [table for section in sections for table in section.tables]
-    markdown = [*map(_formats.as_markdown, tables), *map(_formats.markdown_text, remarks + notes)]
+    markdown = [
+        *map(_formats.markdown_text, cautions),
+        *map(_formats.as_markdown, tables),
+        *map(_formats.markdown_text, remarks + notes),
+    ]
+    notes = cautions + notes
     files: dict[str, str | bytes] = {
         "runs.csv": _formats.as_csv(frame_of(studies)),
         "summary.md": "\n\n".join(part.strip() for part in markdown) + "\n",
-        "summary.tex": _formats.as_latex_document(tables, remarks),
+        "summary.tex": _formats.as_latex_document(tables, cautions + remarks),
         "report.html": _page(title_of(studies), root.resolve().name, sections, remarks, notes),
     }
-    for name, rows_of in (("summary", _tables.summary_rows), ("ranks", _tables.rank_rows)):
-        rows = [row for comparison in comparisons for row in rows_of(comparison)]
+    for name, rows_of in (("summary", _tables.summary_rows), ("ranks", _rankings.rank_rows)):
+        rows = [row for own in comparisons for row in rows_of(own)]
         files[f"{name}.csv"] = _formats.as_csv(pd.DataFrame(rows))
     files |= {f"tables/{table.name}.tex": _formats.as_latex(table) for table in tables}
     files |= {f"figures/{p.name}.pdf": p.pdf for section in sections for p in section.pictures}
@@ -79,14 +93,45 @@ def write_report(root: Path, baseline: str | None, holm: bool, alpha: float) -> 
     return Report(root / "report.html", "\n".join(map(_headline, comparisons)), notes)
 
 
-def _section(comparison: Comparison) -> _Section:
-    study = comparison.study
-    tables = [*cec2013_tables(study), *_tables.result_tables(comparison)]
-    if comparison.friedman or any(test.mark != TOO_FEW for test in comparison.tests.values()):
-        tables.append(_tables.rank_table(comparison))
-    tables.append(_tables.quality_table(study))
+def _comparisons(study: Study, baseline: str, holm: bool, alpha: float) -> list[Comparison]:
+    """By the study's measure, and then by accuracy where that is known."""
+    return [compare(own, baseline, holm, alpha) for own in (study, study.by_accuracy()) if own]
+
+
+def _section(comparisons: list[Comparison]) -> _Section:
+    study = comparisons[0].study
+    tables = [
+        *cec2013_tables(study),
+        *_rankings.rank_tables(comparisons),
+        *(table for comparison in comparisons for table in _tables.result_tables(comparison)),
+        _tables.quality_table(study),
+    ]
+    if cut_mark(study.runs):
+        tables = [replace(table, note=f"{table.note} {CUT_SHORT}") for table in tables]
     title = _STAGE_TITLES[study.stage]
     return _Section(title, len(study.runs), study.varied, study.fixed, tables, pictures_of(study))
+
+
+def _cautions(runs: list[Run]) -> list[str]:
+    """What makes runs unfit to be compared as they stand."""
+    cautions = []
+    if cut := sum(run.cut_short for run in runs):
+        cautions.append(
+            f"The decomposition was cut short in {cut} of {len(runs)} runs, marked *. They do not "
+            "show what the decomposer can do. If the budget stopped it, leave max_evals out or "
+            "raise it."
+        )
+    if len({run.settings["revision"] for run in runs if "revision" in run.settings}) > 1:
+        cautions.append(
+            "These runs come from releases of ccopt whose searches differ, so they are not pooled. "
+            "Methods marked revision=1 were run by 0.2.0 or earlier."
+        )
+    if strayed := sum("left the stored path" in run.message for run in runs):
+        cautions.append(
+            f"{strayed} of the runs went on from a checkpoint by another search than had begun "
+            "them, as after an upgrade. Their message in runs.csv says so."
+        )
+    return cautions
 
 
 def _notes_on(comparison: Comparison) -> list[str]:
@@ -103,18 +148,11 @@ def _notes_on(comparison: Comparison) -> list[str]:
     return notes
 
 
-def _headline(comparison: Comparison) -> str:
-    study = comparison.study
+def _headline(comparisons: list[Comparison]) -> str:
+    study = comparisons[0].study
     varied = ", ".join(study.varied) or "nothing"
-    lines = [f"{_STAGE_TITLES[study.stage]}: {len(study.runs)}. Varied: {varied}."]
-    for method in study.methods:
-        if any(score := comparison.score(method, study.cases)):
-            lines.append(
-                "  {} against {}: {} wins, {} ties, {} losses".format(
-                    method, comparison.baseline, *score
-                )
-            )
-    return "\n".join(lines)
+    first = f"{_STAGE_TITLES[study.stage]}: {len(study.runs)}. Varied: {varied}."
+    return "\n".join([first, *_rankings.ranking_lines(comparisons)])
 
 
 def _page(
@@ -136,8 +174,8 @@ def _replace_files(root: Path, files: dict[str, str | bytes]) -> None:
         data = content.encode("utf-8", "replace") if isinstance(content, str) else content
         write_atomically(root / name, data)
     ours = re.compile(
-        r"(tables|figures)/(fun|grps_diff)(_(part)?\d+|_(ranks|quality|convergence|violation"
-        r"|dimension|groups|payoff|pairs|targets|published|marks))*\.(tex|pdf)"
+        r"(tables|figures)/(fun|grps_diff|accuracy)(_(part)?\d+|_(ranks|quality|convergence"
+        r"|violation|dimension|groups|payoff|pairs|targets|published|marks))*\.(tex|pdf)"
     )
     for path in [*root.glob("tables/*"), *root.glob("figures/*")]:
         name = path.relative_to(root).as_posix()

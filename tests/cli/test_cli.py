@@ -91,14 +91,15 @@ def test_a_run_reports_on_screen_and_fills_its_folder(cli):
     for shown in (
         "grps_diff",
         "largest group",
-        "Rand",
+        "is separable",
+        "grps_diff is the paper's measure",
         "gap",
         f"{result['fun']:.12g}",
         "budget is",
         "objective down by",
     ):
         assert shown in text
-    assert "\r" not in text
+    assert "\r" not in text and "Rand" not in text
     history = np.loadtxt(folder / "history.csv", delimiter=",", skiprows=1)
     assert history[-1].tolist() == [3000, result["fun"], 0]
     turns = [line.split(",") for line in (folder / "trace.csv").read_text().splitlines()[1:]]
@@ -227,3 +228,18 @@ def test_the_batch_width_is_suggested_passed_on_and_checked(cli):
     assert wide["config"]["batch_width"] == 8 and "batch_width" not in narrow["config"]
     assert wide["trace"] != narrow["trace"] and "advice" not in narrow
     assert "batch_width must be a positive whole number" in cli(f"{line} batch_width=0", code=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "verdict"),
+    [
+        ("decomposer=gga decomposer.pop_size=4", "the GGA stops at once"),
+        ("problem=f7", "These are the true groups"),
+        ("problem=f7 decomposer=fixed", "larger than need be"),
+        ("problem=f7 decomposer=random", "hardly closer to the true ones"),
+        ("problem=rotated decomposer=fixed decomposer.group_size=5", "split 55.6% of the"),
+    ],
+)
+def test_a_run_says_what_its_groups_are_worth(cli, line, verdict):
+    text = " ".join(cli(f"{line} stage=decompose seed=1 picture=false").split())
+    assert verdict in text and ("Rand index" in text) == ("problem=" in line)

@@ -2,6 +2,7 @@
 
 # ruff: noqa: F811 - the fixture `cli` is imported
 
+import json
 import os
 import signal
 from pathlib import Path
@@ -41,6 +42,14 @@ def test_a_sweep_skips_what_has_finished_even_when_its_lists_change(cli):
     text = cli(f"{MODEL} {IN_PROCESS} seed=1,2 optimizer.pop_size=100,10 hydra.sweep.dir=s")
     assert calls() == 900 and len(records("s")) == 5
     assert "model.py changed after 1 of the skipped runs" in text
+
+
+def test_a_sweep_warns_of_runs_by_an_earlier_release(cli):
+    cli(line := f"{MODEL} {IN_PROCESS} seed=1 hydra.sweep.dir=s")
+    (file,) = Path("s").glob("*/result.json")
+    (earlier := json.loads(file.read_text())).pop("revision")
+    file.write_text(json.dumps(earlier))
+    assert "warning: 1 finished runs in s are from a release" in cli(line)
 
 
 def test_folders_named_by_the_user_are_not_overwritten(cli):

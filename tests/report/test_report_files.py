@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
     for i, name in enumerate(NAMES):
         values = [i, i + 0.1, i + 0.2, math.inf]
         add_runs(root, values, [0, 0, 0, i], problem="[@*_", decomposer=name)
-        add_runs(root, [-1.0] * 4, problem=NAMES[3], decomposer=name)
+        add_runs(root, [-1.0] * 4, truth=[[0, 1], [2, 3]], problem=NAMES[3], decomposer=name)
     (root / "figures").mkdir()
     for name in ("fun_groups_7.pdf", "mine.pdf"):
         (root / "figures" / name).touch()

@@ -16,12 +16,10 @@ def study_of(root):
 
 
 def test_each_run_is_marked_at_its_quality_and_gap_and_infeasible_ones_above(tmp_path, monkeypatch):
-    file = add_runs(tmp_path, [5.0], decomposer="auto") / "result.json"
-    record = json.loads(file.read_text())
-    record["decomposition"]["adjusted_rand_index"] = 0.75
-    file.write_text(json.dumps(record))
+    truth = [[0, 1], [2, 3]]
+    add_runs(tmp_path, [5.0], found={"adjusted_rand_index": 0.75}, truth=truth, decomposer="auto")
     assert not list(_figures._payoff(study_of(tmp_path)))  # there is nothing to compare
-    add_runs(tmp_path, [900.0, 1.0], [0, 2], decomposer="gga")
+    add_runs(tmp_path, [900.0, 1.0], [0, 2], truth=truth, decomposer="gga")
 
     def draw(study, name, title, note, panels, n_columns, keys):
         yield _figures._sheet(panels, n_columns, keys, False).axes[0]

@@ -1,8 +1,12 @@
-"""Says which probe points the paper's methods use, since those change how they rank."""
+"""What the command line and the report both say about the paper's measure and probe points."""
 
 from collections.abc import Iterable
 from typing import Any
 
+GRPS_DIFF = (
+    "grps_diff is the paper's measure of the interaction between the groups: it is 0 if none "
+    "shows, but its signed terms can cancel, so a low score does not prove good groups."
+)
 _METHODS = ("gga", "dviic")
 
 
