@@ -27,6 +27,7 @@ nav:
       - configuration.md
       - files.md
       - test-functions.md
+      - paper-tables.md
       - Changelog: checkout/CHANGELOG.md
 
 validation:

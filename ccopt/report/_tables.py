@@ -173,21 +173,26 @@ def _entries(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
     rivals = [comparison.summaries.get((case, rival)) for rival in comparison.study.methods]
     medians = {rival.median for rival in rivals if rival and rival.median is not None}
     digits = digits_to_tell(medians)
+    text = _share_text if comparison.study.measure == "accuracy" else value_text
     best, median = (
-        "infeasible" if value is None else value_text(value, digits)
+        "infeasible" if value is None else text(value, digits)
         for value in (summary.best, summary.median)
     )
     runs = comparison.study.cells[case, method]
     best_of = max if comparison.study.sign(runs[0]) < 0 else min
-    leads = len(rivals) > 1 and medians and median == value_text(best_of(medians), digits)
+    leads = len(rivals) > 1 and medians and median == text(best_of(medians), digits)
     return {
         "Feasible": f"{round(summary.feasible_share * summary.n_runs)}/{summary.n_runs}",
         "Cut short": f"{sum(run.cut_short for run in runs)}/{len(runs)}",
         "Best": best,
         "Median": (Strong if leads else str)(median + cut_mark(runs)),
-        "Std": "" if summary.std is None else value_text(summary.std),
+        "Std": "" if summary.std is None else text(summary.std),
         "W": _SIGNS[test.mark] if test else "",
     }
+
+
+def _share_text(value: float, digits: int = 4) -> str:
+    return f"{value:z.{min(digits, 8)}f}"
 
 
 def _result_note(comparison: Comparison, cases: list[Case]) -> str:
