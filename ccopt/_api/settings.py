@@ -12,12 +12,14 @@ import numpy as np
 from ccopt._plugins.registry import name_of
 from ccopt._problem.problem import Problem
 from ccopt._runtime.checkpoint.settings import versions
+from ccopt._version import REVISION
 
 
 def describe_run(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
     """The problem and the call's settings, whose `defaults` names those that were left out."""
     compared = {**describe_problem(problem), **settings}
     about: dict[str, Any] = {"defaults": compared.pop("defaults", []), "versions": versions()}
+    about["revision"] = REVISION
     if problem.choices:
         about["choices"] = {i: values.tolist() for i, values in problem.choices.items()}
     return {**compared, "about": about | {"names": problem.names, "shape": problem.shape}}

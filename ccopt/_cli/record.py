@@ -7,9 +7,9 @@ from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.result import FORMAT_VERSION
 from ccopt._files.storage import json_number
 from ccopt._problem.problem import own_value
-from ccopt._runs.revision import REVISION
 from ccopt._runs.settings import Settings, essentials
 from ccopt._runs.solution import text_cell
+from ccopt._version import REVISION
 
 Record: TypeAlias = dict[str, Any]
 

@@ -16,9 +16,9 @@ from ccopt._files import write_atomically
 from ccopt._problem.errors import InputError
 from ccopt._runs import exit_codes, folder
 from ccopt._runs.remarks import GRPS_DIFF, describe_probe_points
-from ccopt._runs.revision import REVISION, revision_of
 from ccopt._runs.settings import Settings, checked, essentials, fingerprint, folder_name, in_folder
 from ccopt._runs.terminal import quoted
+from ccopt._version import REVISION
 
 _MOST_REASONS = 10
 
@@ -77,7 +77,8 @@ def _refuse_if_hopeless(runs: list[Settings]) -> None:
 
 def _warn_of_other_revisions(root: Path, shown: Path) -> None:
     records = (folder.finished_record(file.parent) for file in root.glob(f"*/{folder.RESULT}"))
-    if count := sum(revision_of(record) not in (None, REVISION) for record in records if record):
+    revisions = [folder.revision_of(record) for record in records if record]
+    if count := sum(revision not in (None, REVISION) for revision in revisions):
         warnings.warn(
             f"{count} finished runs in {shown} are from a release of ccopt whose searches differ. "
             "The report keeps them apart from new ones; for one set of runs, use a new "

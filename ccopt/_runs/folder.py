@@ -92,6 +92,12 @@ def finished_record(folder: Path) -> dict[str, Any] | None:
     return None
 
 
+def revision_of(record: dict[str, Any]) -> int | None:
+    """The `REVISION` of the search in a `result.json`; None for a run that only decomposed."""
+    is_full = isinstance(config := record["config"], dict) and config.get("stage") == "optimize"
+    return record.get("revision", 1) if is_full else None
+
+
 def note_failure(folder: Path, text: str) -> str:
     """Keep the reason for a run's failure in its folder, and return it in one line."""
     with suppress(OSError):

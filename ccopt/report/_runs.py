@@ -16,7 +16,6 @@ from ccopt._files import read_text
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.errors import InputError
 from ccopt._runs import folder as run_folder
-from ccopt._runs.revision import revision_of
 
 _RUN_FIGURES = ("fun", "violation", "gap", "n_evals", "n_failed", "seconds")
 _GROUP_FIGURES = (
@@ -140,7 +139,7 @@ def _run_of(record: Any, name: str) -> Run:
     found = labels_of(decomposition["groups"])
     truth = None if problem["true_groups"] is None else labels_of(problem["true_groups"])
     settings = _flat(record["config"]) | {"dim": len(found)}
-    if (revision := revision_of(record)) is not None:
+    if (revision := run_folder.revision_of(record)) is not None:
         settings["revision"] = int(revision)
     is_whole = {"problem", "decomposer", "seed"} <= settings.keys()
     same_size = truth is None or len(truth) == len(found)

@@ -130,3 +130,18 @@ def test_an_interrupted_folder_of_format_1_resumes(cli):
     after = record("old")
     assert after["n_evals"] == 4000 and not after["interrupted"]
     assert (after["violation"], after["fun"]) <= (before["violation"], before["fun"])
+
+
+@pytest.mark.filterwarnings("default:.*left the stored path")
+def test_an_earlier_run_of_de_resumes_although_its_defaults_have_changed(cli):
+    """The sample is of this command in 0.2.0, stopped by Ctrl-C after 150 evaluations."""
+    line = "decomposer=random optimizer=de problem.source=model.py:make max_evals=300 seed=5"
+    shutil.copytree(Path(__file__).parents[1] / "samples" / "interrupted-3-de", "old")
+    shutil.copy("old/checkpoint", "kept")
+    before, line = record("old"), f"{line} picture=false checkpoint=kept"
+    assert "other settings: optimizer" in cli(f"{line} optimizer=ga", code=2)
+    for command, folder in (("resume=old", "old"), (f"{line} hydra.run.dir=new", "new")):
+        cli(command)
+        after = record(folder)
+        assert after["n_evals"] == 300 and calls() < 160 and after["fun"] <= before["fun"]
+    assert "other settings: optimizer" in cli(f"{line} optimizer.pop_size=7", code=2)

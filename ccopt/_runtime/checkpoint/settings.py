@@ -7,10 +7,12 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from ccopt._version import __version__
+from ccopt._version import REVISION, __version__
 
 # A release may change these defaults, which must not cost a user their checkpoint.
 _DEFAULT_MAY_CHANGE = ("constraints",)
+# The command line states all of DE's options, and its defaults for them were others in revision 1.
+_DE = "Pymoo(algorithm=DE"
 # What a file means that is older than one of these settings.
 _IMPLIED = {"batch_width": 1}
 
@@ -38,6 +40,7 @@ def conflict(stored: dict[str, Any], given: dict[str, Any], n_evals: int) -> str
             or (name, here) == ("seed", None)
             or (name == "max_evals" and has_grown(stored, given))
             or (name in left_out and name in _DEFAULT_MAY_CHANGE)
+            or (name == "optimizer" and _revision(stored) == 1 and _are_both_de(there, here))
             or (name not in stored and "call" not in stored)  # Made from a result.
         ):
             continue
@@ -50,6 +53,14 @@ def conflict(stored: dict[str, Any], given: dict[str, Any], n_evals: int) -> str
     return None
 
 
+def _revision(stored: dict[str, Any]) -> int:
+    return stored.get("about", {}).get("revision", 1)
+
+
+def _are_both_de(*optimizers: Any) -> bool:
+    return all(str(optimizer).startswith((f"{_DE},", f"{_DE})")) for optimizer in optimizers)
+
+
 def has_grown(stored: dict[str, Any], given: dict[str, Any]) -> bool:
     """Whether the budget is larger now."""
     return bool((given["max_evals"] or math.inf) > (stored.get("max_evals") or math.inf))
@@ -57,14 +68,14 @@ def has_grown(stored: dict[str, Any], given: dict[str, Any]) -> bool:
 
 def why_paths_part(stored: dict[str, Any]) -> str:
     """The likely cause of a search that differs under the same settings."""
-    before = stored.get("about", {}).get("versions")
-    if before is None:
-        return "an earlier ccopt wrote it"
+    before = stored.get("about", {}).get("versions", {})
     changes = [
         f"{name} was {before[name]} and is {now}"
         for name, now in versions().items()
         if before.get(name, now) != now
     ]
+    if not changes and _revision(stored) < REVISION:
+        return "an earlier ccopt wrote it"
     return ", ".join(changes) or (
         "the processor or a plug-in differs, or a plug-in draws random numbers not from its rng"
     )
