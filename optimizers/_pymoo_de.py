@@ -5,6 +5,7 @@ its order, so a seed gives the same points. It follows one release of pymoo and 
 """
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -32,28 +33,33 @@ def runs_on_arrays(algorithm: Any, options: Mapping[str, Any]) -> bool:
 
 
 class ArrayDE(Search):
-    """Takes over from `first`, the usual search of `algorithm`, after the first generation."""
+    """One population of `algorithm`, which lends its settings and is left unchanged."""
 
-    def __init__(self, first: Search, algorithm: Any, lower: Floats, upper: Floats) -> None:
-        self._first: Search | None = first
-        self._algorithm, self._lower, self._upper = algorithm, lower, upper
-        self._x: Floats = np.empty((0, len(lower)))
+    def __init__(
+        self, algorithm: Any, lower: Floats, upper: Floats, seeds: Floats, seed: int
+    ) -> None:
+        self._variant, self._lower, self._upper = algorithm.mating, lower, upper
+        self._rng = np.random.default_rng(seed)
+        width = max(len(lower), 2)  # as in the adapter's own search
+        low, high = np.resize(lower, width), np.resize(upper, width)
+        self._box = SimpleNamespace(n_var=width, xl=low, xu=high)  # all that the operators read
+        self._x = low + (high - low) * self._rng.random((algorithm.pop_size, width))
+        self._x[: len(seeds)] = seeds[: algorithm.pop_size]
         self._trials: Floats = self._x
+        self._scores: Floats = np.empty(0)
 
     def ask(self) -> Floats:
-        if self._first:
-            return self._first.ask()
-        with np.errstate(all="ignore"):
-            self._trials = self._breed()
+        if len(self._scores):
+            with np.errstate(all="ignore"):
+                self._trials = self._breed()
         parts = self._parts(self._trials)
         return parts if np.isfinite(parts).all() else parts[:0]
 
     def tell(self, scores: Floats) -> None:
-        if self._first:
-            self._first.tell(scores)
-            self._first, self._x, self._scores = None, self._algorithm.pop.get("X"), scores.copy()
-        else:
-            winners = _not_repeated(self._x, self._trials, np.flatnonzero(scores < self._scores))
+        if not len(self._scores):
+            self._scores = scores.copy()
+        elif len(better := np.flatnonzero(scores < self._scores)):
+            winners = _not_repeated(self._x, self._trials, better)
             self._x[winners], self._scores[winners] = self._trials[winners], scores[winners]
         self._best = self._scores.argmin()  # pymoo ranks here, and not again after `rescore`
 
@@ -67,15 +73,16 @@ class ArrayDE(Search):
         """pymoo's `Variant.do`."""
         from pymoo.algorithms.soo.nonconvex import de
 
-        problem, variant = self._algorithm.problem, self._algorithm.mating
-        x, n, rng = self._x, len(self._x), self._algorithm.random_state
+        problem, variant, x, n, rng = self._box, self._variant, self._x, len(self._x), self._rng
         weight, rate, jitter = de.get(variant.F, variant.CR, variant.jitter, size=n)
         chosen = np.full((n, 3), self._best)
         de.fast_fill_random(chosen, n, (1, 2), np.arange(n)[:, None], random_state=rng)
         parents = x[chosen.T]
         donors = de.de_differential(parents, weight, jitter, random_state=rng)
         if ((donors < problem.xl) | (donors > problem.xu)).any():
-            donors = de.repair_random_init(donors, parents[0], *problem.bounds(), random_state=rng)
+            donors = de.repair_random_init(
+                donors, parents[0], problem.xl, problem.xu, random_state=rng
+            )
         trials = np.where(de.mut_binomial(*x.shape, rate, random_state=rng), donors, x)
         mutants = variant.mutation._do(problem, trials, random_state=rng)  # noqa: SLF001 - it takes arrays
         mutated = rng.random(n) <= de.get(variant.mutation.prob, size=n)

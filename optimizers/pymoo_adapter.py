@@ -18,10 +18,14 @@ from ccopt._problem.errors import InputError, Stopped
 from ccopt._runtime.stopping.alarm import Overdue
 from ccopt._runtime.stopping.long_calls import in_process
 from ccopt.coevolution import Search, coevolve
+from ccopt.coevolution._coevolve import checked_packing
 
 from ._pymoo_de import ArrayDE, runs_on_arrays
 from ._pymoo_sandbox import Sandbox
 
+# pymoo's own 100 members and CR 0.2 suit only separable problems, and a constraint ties even those.
+_DE = {"pop_size": 30, "F": 0.7, "CR": 0.9}
+_REPACKED = ("DE", "GA")
 _MAX_CMAES_GROUP = 5_000
 _QUICK_CMAES_GROUP = 1_600  # a larger eigendecomposition takes over a second
 _SIZES = ("pop_size", "n_offsprings", "n_sample_points", "n_points_per_iteration", "popsize")
@@ -35,18 +39,26 @@ class Pymoo:
 
     Args:
         algorithm: A pymoo algorithm's class, or an instance, which each group gets a copy of.
-        options: Arguments for the class. pymoo's defaults hold for the rest. Points given as `x0`
-            or `sampling` are those of the whole problem; each group begins with its part of them.
-        pack_size: Small groups are packed into subcomponents of up to this many variables.
+        options: Arguments for the class. pymoo's defaults hold for the rest, except that `DE` has
+            30 members, F 0.7 and CR 0.9. Points given as `x0` or `sampling` are those of the
+            whole problem; each group begins with its part of them.
+        pack_size, repack, visit: As in `ccopt.coevolution.coevolve`. With `repack=None`, only DE
+            and the GA repack: other algorithms have learnt more than their members show.
     """
 
     default_constraints = "violation_sum"
 
     def __init__(
-        self, algorithm: Any, options: Mapping[str, Any] | None = None, *, pack_size: int = 20
+        self,
+        algorithm: Any,
+        options: Mapping[str, Any] | None = None,
+        *,
+        pack_size: int = 20,
+        repack: bool | None = None,
+        visit: int | None = None,
     ) -> None:
         self.algorithm, self.options = algorithm, dict(options or {})
-        self.pack_size = whole_number("pack_size", pack_size)
+        self.pack_size, self.repack, self.visit = checked_packing(pack_size, repack, visit)
         cls = algorithm if isinstance(algorithm, type) else type(algorithm)
         if cls.__module__.startswith("pymoo.algorithms.moo"):
             raise InputError(f"{cls.__name__} is multi-objective; choose from pymoo.algorithms.soo")
@@ -69,19 +81,26 @@ class Pymoo:
     def optimize(self, task: Task) -> None:
         """Search until the evaluator stops the run."""
         evaluator = task.evaluator
-        points = _given_points(self._new_algorithm())
+        algorithm = self._new_algorithm()
+        repack = self.repack
+        if repack is None and type(algorithm).__name__ not in _REPACKED:
+            repack = False
+        run = partial(coevolve, pack_size=self.pack_size, repack=repack, visit=self.visit)
+        points = _given_points(algorithm)
         if points is None or points.shape[1] != evaluator.dim:
-            coevolve(task, self._start, pack_size=self.pack_size)
+            on_arrays = runs_on_arrays(self.algorithm, self.options)
+            run(task, partial(_start_on_arrays, algorithm) if on_arrays else self._start)
             return
         points = np.clip(points, evaluator.lower, evaluator.upper)
         values = evaluator.evaluate(points)
         points = points[np.lexsort((values.f, values.violation))]
         task = replace(task, x0=points[0]) if task.x0 is None else task
-        coevolve(task, partial(self._start, seeded=True), pack_size=self.pack_size, seeds=points)
+        run(task, partial(self._start, seeded=True), seeds=points)
 
     def _new_algorithm(self) -> Any:
         if isinstance(self.algorithm, type):
-            return self.algorithm(**copy.deepcopy(self.options))
+            is_de = self.algorithm.__module__ == "pymoo.algorithms.soo.nonconvex.de"
+            return self.algorithm(**(_DE if is_de else {}) | copy.deepcopy(self.options))
         return copy.deepcopy(self.algorithm)
 
     def _start(
@@ -109,10 +128,13 @@ class Pymoo:
                 f"the points given to {type(algorithm).__name__} have {points.shape[1]} values; "
                 "they need one for each variable of the problem"
             )
-        search = _Search(algorithm, lower, upper, seeds, int(rng.integers(1, 2**31)))
-        if runs_on_arrays(self.algorithm, self.options):
-            return ArrayDE(search, algorithm, lower, upper)
-        return search
+        return _Search(algorithm, lower, upper, seeds, int(rng.integers(1, 2**31)))
+
+
+def _start_on_arrays(
+    algorithm: Any, lower: Floats, upper: Floats, seeds: Floats, rng: np.random.Generator
+) -> Search:
+    return ArrayDE(algorithm, lower, upper, seeds, int(rng.integers(1, 2**31)))
 
 
 def _stoppable_eigh(matrix: Floats) -> Any:

@@ -104,4 +104,5 @@ def _is_pymoo(cls: Any) -> bool:
 
 
 def _pymoo_adapter(algorithm: Any, options: dict[str, Any]) -> Any:
-    return pkgutil.resolve_name("ccopt.optimizers:Pymoo")(algorithm, options)
+    own = {name: options.pop(name) for name in ("pack_size", "repack", "visit") if name in options}
+    return pkgutil.resolve_name("ccopt.optimizers:Pymoo")(algorithm, options, **own)

@@ -5,7 +5,7 @@ schedule, constraint handling, repair and counting come with it. `examples/own_c
 shows how; `shade`, `cbcc` and the pymoo optimizers are built the same way.
 """
 
-from ccopt.coevolution._loop import coevolve
+from ccopt.coevolution._coevolve import coevolve
 from ccopt.coevolution._search import Search
 
 __all__ = ["Search", "coevolve"]

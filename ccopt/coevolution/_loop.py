@@ -1,66 +1,18 @@
-"""Cooperative co-evolution: the groups take turns improving one context vector."""
+"""One cycle of co-evolution: the packs take turns improving the context vector."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from ccopt._numerics.steps.repair import repair
-from ccopt._plugins.task import Task
-from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._problem.checks import whole_number
-from ccopt._runtime.evaluation.points import best_point
-from ccopt._runtime.evaluation.trace import turn
+from ccopt._problem.arrays import Indices
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._schedule import Schedule
-from ccopt.coevolution._search import StartSearch
 from ccopt.coevolution._subpopulation import Subpopulation
 
-# A visit lasts a fiftieth of a group's share of the budget, within these limits: a few
-# generations of a usual population, so that rescoring it stays a small part.
-_CYCLES = 50
-_VISIT = 300, 500
 _SPILL = 0.5  # of a part's gain, expected in those that share variables with it
 _CHOSEN = -1  # in a cycle's queue: a visit that the schedule gives out
 _ROUND_OFF = 8  # units in the last place of a score, up to which a gain is none
-
-
-def coevolve(
-    task: Task,
-    start: StartSearch,
-    *,
-    pack_size: int = 20,
-    by_contribution: bool = False,
-    seeds: Floats | None = None,
-) -> None:
-    """Improve one context vector, a group at a time, until the evaluator stops the run.
-
-    Args:
-        task: What the optimizer's `optimize` was given.
-        start: Makes a group's `Search`, at first and whenever one has finished. It is called with
-            the group's lower and upper bounds, rows to begin from (the context's values, unless
-            there are `seeds`), and the random generator.
-        pack_size: Small groups are packed together up to this many variables.
-        by_contribution: Give most visits to the groups that gain most, not one to each in turn.
-        seeds: Points of the whole problem, shape (n, D), for the first searches to begin from.
-    """
-    evaluator, found = task.evaluator, task.decomposition
-    pack_size = whole_number("pack_size", pack_size)
-    context, repairs = Context(task), _Repairs()
-    free = evaluator.lower < evaluator.upper
-    parts = subcomponents(found.groups, free, pack_size)
-    populations = [
-        Subpopulation(part, start, found.additive, None if seeds is None else seeds[:, part])
-        for part in parts
-    ]
-    visit = int(np.clip(evaluator.remaining / (_CYCLES * max(len(parts), 1)), *_VISIT))
-    while populations:
-        loop = Loop(context, populations, lambda _: visit, by_contribution)
-        loop.cycle(repairs.attend)
-        while not task.regroup:
-            loop.cycle(repairs.attend)
-        parts = subcomponents(task.regroup(), free, pack_size)
-        populations = _redistribute(populations, parts, start, context)
 
 
 class Loop:
@@ -145,45 +97,3 @@ def _overlapping(parts: list[Indices]) -> list[Indices]:
     shared = holds @ holds.T
     rows = [slice(*shared.indptr[k : k + 2]) for k in range(len(parts))]
     return [shared.indices[r][shared.data[r] < size] for r, size in zip(rows, sizes, strict=True)]
-
-
-class _Repairs:
-    """Repairs at set stages of the budget. The search goes on as if they had not happened."""
-
-    def __init__(self) -> None:
-        self._stages = [0.95, 0.75, 0.5, 0.25]
-
-    def attend(self, context: Context) -> bool:
-        """Repair the context if it is time, and if that may give a better answer than the best."""
-        evaluator = context.task.evaluator
-        if not (context.task.repair and self._stages and context.progress >= self._stages[-1]):
-            return True
-        self._stages = [stage for stage in self._stages if stage > context.progress]
-        best = best_point(evaluator)
-        if best.violation > 0 or context.point.f < best.f:
-            with turn(evaluator, "repair"):
-                repair(evaluator, context.point, n_evals=evaluator.remaining // 3)
-        return True
-
-
-def subcomponents(groups: list[list[int]], free: Mask, pack_size: int) -> list[Indices]:
-    """The groups without their fixed variables, small ones packed together up to `pack_size`."""
-    packs: list[list[int]] = []
-    for group in sorted(([i for i in group if free[i]] for group in groups), key=len):
-        if packs and len(packs[-1]) + len(group) <= pack_size:
-            packs[-1] += group
-        elif group:
-            packs.append(group)
-    return [np.array(pack) for pack in packs]
-
-
-def _redistribute(
-    old: list[Subpopulation], parts: list[Indices], start: StartSearch, context: Context
-) -> list[Subpopulation]:
-    """Subpopulations for new groups, each variable keeping the values that its members had."""
-    members = [population.members() for population in old]
-    pool = np.tile(context.point.x, (max(1, *map(len, members)), 1))
-    for population, rows in zip(old, members, strict=True):
-        if len(rows):
-            pool[1:, population.variables] = rows[np.arange(1, len(pool)) % len(rows)]
-    return [Subpopulation(part, start, False, pool[:, part]) for part in parts]

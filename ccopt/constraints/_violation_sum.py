@@ -10,7 +10,7 @@ class ViolationSum:
 
     >>> ccopt.minimize(problem, optimizer="de", constraints="violation_sum")  # doctest: +SKIP
 
-    It stalls once groups share an active constraint, since no group may give way to another.
+    No pack may give way to another, so groups trade a shared constraint only by repacking.
     """
 
     def start(self, sample: Values) -> None:

@@ -6,7 +6,7 @@ from ccopt._numerics.probing.closer import merge_light_groups, overlapping_block
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Indices
 from ccopt._runtime.evaluation.points import Point
-from ccopt.coevolution._loop import subcomponents
+from ccopt.coevolution._packs import fixed_packs
 
 # Separable variables are searched in this many packs, of sizes within these limits. Small packs
 # learn with fewer evaluations, but their batches are so small that overhead takes most of the time.
@@ -44,7 +44,7 @@ class Parts:
     def packs(self) -> list[Indices]:
         lone = [group.tolist() for group in self._groups if len(group) == 1]
         size = int(np.clip(len(lone) // _PACKS, *_PACK))
-        return subcomponents(lone, np.ones(self._task.evaluator.dim, dtype=bool), size)
+        return fixed_packs(lone, np.ones(self._task.evaluator.dim, dtype=bool), size)
 
     @property
     def connected(self) -> list[Indices]:

@@ -10,7 +10,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 import ccopt
 from ccopt._plugins.task import Task
 from ccopt.coevolution._context import Context
-from ccopt.coevolution._loop import subcomponents
+from ccopt.coevolution._packs import fixed_packs
 from ccopt.coevolution._subpopulation import Subpopulation
 from ccopt.constraints import AugmentedLagrangian, Epsilon, ViolationSum
 from ccopt.optimizers import SHADE
@@ -62,8 +62,8 @@ def test_the_lagrangian_puts_failed_points_last():
     assert np.isfinite(scores).all() and (np.diff(scores) > 0).all()
 
 
-def test_groups_trade_a_shared_constraint_under_the_lagrangian_only():
-    problem, optimizer = budget(40), SHADE(pop_size=30, pack_size=5)
+def test_groups_trade_a_shared_constraint_under_the_lagrangian_in_fixed_packs():
+    problem, optimizer = budget(40), SHADE(pop_size=30, pack_size=5, repack=False)
     gaps = {
         name: ccopt.minimize(
             problem, optimizer=optimizer, constraints=name, max_evals=60_000, seed=1
@@ -93,7 +93,7 @@ def test_repair_meets_a_hundred_equalities_by_half_time(handler):
 def test_separable_variables_are_packed_and_fixed_ones_left_out():
     groups = [[i] for i in range(1000)] + [list(range(1000, 1030))]
     free = np.arange(1030) != 7
-    packs = subcomponents(groups, free, pack_size=20)
+    packs = fixed_packs(groups, free, pack_size=20)
     assert len(packs) == 51 and sorted(np.concatenate(packs)) == list(np.flatnonzero(free))
 
 

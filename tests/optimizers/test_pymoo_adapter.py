@@ -82,16 +82,21 @@ def test_an_error_in_the_users_callback_stays_as_it_is():
         (lambda x: 1e160 * abs(x).sum(axis=1), 1e-160, {"pop_size": 6}),  # distances underflow
     ],
 )
-def test_de_on_arrays_tries_the_points_that_pymoos_own_loop_does(objective, bound, options):
+@pytest.mark.parametrize("repack", [False, True])
+def test_de_on_arrays_tries_the_points_that_pymoos_own_loop_does(objective, bound, options, repack):
     def run(optimizer):
         seen = []
         problem = ccopt.Problem(
             lambda x: seen.extend(x) or objective(x), [-bound] * 5, [bound] * 5, vectorized=True
         )
         ccopt.minimize(
-            problem, decomposer=[[0], [1, 2, 3, 4]], optimizer=optimizer, max_evals=1300, seed=2
+            problem, decomposer=[[0], [1, 2, 3, 4]], optimizer=optimizer, max_evals=700, seed=2
         )
         return np.array(seen)
 
-    on_arrays, instance = Pymoo(DE, options, pack_size=1), Pymoo(DE(**options), pack_size=1)
+    options = {"F": 0.5, "CR": 0.2} | options
+    on_arrays, instance = (
+        Pymoo(*algorithm, pack_size=4, repack=repack, visit=100)
+        for algorithm in [(DE, options), (DE(**options),)]
+    )
     assert np.array_equal(run(on_arrays), run(instance))
