@@ -2,11 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from benchmarks import knowledge
 from benchmarks.outside import CEC2017
-from benchmarks.problems import designs, imprecise, integer, models, spread, stiff, terms
+from benchmarks.problems import (
+    designs,
+    engineering,
+    imprecise,
+    integer,
+    models,
+    small,
+    spread,
+    stiff,
+    terms,
+)
 from benchmarks.problems.spread import Case
 from ccopt.problems import budget, cec2017, suite
 
@@ -32,6 +46,9 @@ def families(cec2017_data: Path | None, designs_data: Path | None) -> dict[str, 
         "terms": Family((1e-1, 1e-3, 1e-5), _terms()),
         "imprecise": Family((1e-1, 1e-2, 1e-3), _imprecise()),
         "models": Family((3e-2, 1e-2, 1e-3), _models(), relative=True),
+        "labels": Family((1e-1, 1e-2, 1e-3), _labels()),
+        "engineering": Family((0.3, 0.1, 0.03, 0.01, 0.003), _engineering(), relative=True),
+        "budgets": Family((1e-1, 1e-2, 1e-3), _budgets()),
     }
     if cec2017_data:
         found["thin"] = Family((1.0, 1e-2, 1e-4), _thin(cec2017_data), relative=True)
@@ -90,6 +107,24 @@ def _models() -> dict[str, Entry]:
     plain = models.wells, models.bars, models.few_assets, models.dealers
     noisy = {f"noise {level}": partial(models.noisy_bowl, level) for level in (0.01, 0.05)}
     return _with(15_000, {make.__name__: make for make in plain} | noisy)
+
+
+def _labels() -> dict[str, Entry]:
+    def make(seed: int) -> Case:
+        return Case(*knowledge.categories(np.random.default_rng(seed))[1:])
+
+    return _with(10_000, {f"truss {seed}": partial(make, seed) for seed in (1, 2)})
+
+
+def _engineering() -> dict[str, Entry]:
+    return {name: Entry(make, 100 * make().problem.dim) for name, make in engineering.CASES.items()}
+
+
+def _budgets() -> dict[str, Entry]:
+    makers = dict(small.CLASSIC)
+    if find_spec("casadi") and find_spec("optiprofiler"):
+        makers |= {name: partial(small.smooth, name) for name in small.CUTEST}
+    return {name: Entry(make, 50 * make().problem.dim) for name, make in makers.items()}
 
 
 def _thin(folder: Path) -> dict[str, Entry]:

@@ -44,7 +44,7 @@ def run(family: Family, problem: str, seed: int, left_out: str | None) -> dict:
     """The evaluations to each goal, the last gap, and where the evaluations went."""
     make, max_evals = family.entries[problem]
     case, began = make(), time.process_time()
-    unit = max(abs(case.optimum), _NEAR_ZERO if family.relative else 1.0)
+    unit = case.unit or max(abs(case.optimum), _NEAR_ZERO if family.relative else 1.0)
     reached: dict[float, int] = {}
 
     def gap(state: ccopt.Progress | ccopt.Result) -> float:
@@ -134,6 +134,7 @@ def main() -> None:
     parser.add_argument("--problems", action="store_true", help="give a figure for each problem")
     parser.add_argument("--without", nargs="+", default=[], metavar="MOVE")
     parser.add_argument("--store", action="store_true")
+    parser.add_argument("--save", type=Path, help="a file for all the runs, as JSON")
     args = parser.parse_args()
     board = families(args.cec2017, args.designs)
     problems = [f"{name}/{problem}" for name, family in board.items() for problem in family.entries]
@@ -153,6 +154,8 @@ def main() -> None:
     if args.without:
         print()
         print_ablation(board, runs, args)
+    if args.save:
+        args.save.write_text(json.dumps(runs))
     if args.store:
         baseline |= {key: {"evaluations": record["evaluations"]} for key, record in runs.items()}
         lines = (f"{json.dumps(key)}: {json.dumps(record)}" for key, record in baseline.items())

@@ -29,6 +29,7 @@ class Case(NamedTuple):
     optimum: float  # or the best value known
     x0: Floats | None = None
     exact: Function | None = None  # the true objective, if the problem's own is imprecise
+    unit: float | None = None  # what a gap is a share of, if not of the optimum
 
 
 def _case(
