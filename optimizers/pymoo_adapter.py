@@ -25,7 +25,9 @@ from ._pymoo_sandbox import Sandbox
 
 # pymoo's own 100 members and CR 0.2 suit only separable problems, and a constraint ties even those.
 _DE = {"pop_size": 30, "F": 0.7, "CR": 0.9}
-_REPACKED = ("DE", "GA")
+# A small DE collapses in a fixed pack, with or without constraints. The GA gains only by trading
+# them. Other algorithms have learnt more than their members show, and would lose it.
+_REPACKS = {"DE": True, "GA": None}
 _MAX_CMAES_GROUP = 5_000
 _QUICK_CMAES_GROUP = 1_600  # a larger eigendecomposition takes over a second
 _SIZES = ("pop_size", "n_offsprings", "n_sample_points", "n_points_per_iteration", "popsize")
@@ -42,8 +44,8 @@ class Pymoo:
         options: Arguments for the class. pymoo's defaults hold for the rest, except that `DE` has
             30 members, F 0.7 and CR 0.9. Points given as `x0` or `sampling` are those of the
             whole problem; each group begins with its part of them.
-        pack_size, repack, visit: As in `ccopt.coevolution.coevolve`. With `repack=None`, only DE
-            and the GA repack: other algorithms have learnt more than their members show.
+        pack_size, repack, visit: As in `ccopt.coevolution.coevolve`. With `repack=None`, DE always
+            repacks, the GA where that function would, and other algorithms never.
     """
 
     default_constraints = "violation_sum"
@@ -82,9 +84,8 @@ class Pymoo:
         """Search until the evaluator stops the run."""
         evaluator = task.evaluator
         algorithm = self._new_algorithm()
-        repack = self.repack
-        if repack is None and type(algorithm).__name__ not in _REPACKED:
-            repack = False
+        usual = _REPACKS.get(type(algorithm).__name__, False)
+        repack = usual if self.repack is None else self.repack
         run = partial(coevolve, pack_size=self.pack_size, repack=repack, visit=self.visit)
         points = _given_points(algorithm)
         if points is None or points.shape[1] != evaluator.dim:
