@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import time
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,11 @@ import numpy as np
 
 from ccopt._api.api import minimize
 from ccopt._api.explain.summary import headline
+from ccopt._api.own_exception import as_both
 from ccopt._api.result import Result
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats
-from ccopt._problem.errors import InputError
+from ccopt._problem.errors import EvaluationError, InputError
 from ccopt._problem.problem import Problem, shaped_like
 from ccopt._runtime.evaluation.control import Progress
 
@@ -27,6 +29,8 @@ _PROBLEM_OPTIONS = (
 )
 # SciPy's own code for a run that its callback ended.
 _STOPPED_BY_CALLBACK = 99
+# What callbacks that were written for trust-constr print, and ccopt does not measure.
+_OF_TRUST_CONSTR = ("optimality", "tr_radius", "constr_penalty", "barrier_parameter")
 
 
 def scipy_method(
@@ -56,8 +60,10 @@ def scipy_method(
         jac: The gradient. It is dropped with a warning if it fails or is wrong, as is the `jac`
             of a constraint.
         hess, hessp: Not used, with a warning.
-        callback: Gets each new best point, as `callback(x)` or `callback(intermediate_result)`.
-            Raising `StopIteration` ends the run.
+        callback: Gets each new best point, as `callback(x)`, `callback(intermediate_result)` or
+            trust-constr's `callback(x, state)`. The state has `x`, `fun`, `nfev`, `nit`, `niter`,
+            `constr_violation`, `maxcv` and `execution_time`; trust-constr's own measures, such as
+            `optimality`, are NaN. Raising `StopIteration` ends the run.
         tol: The default of `eq_tol`. The objective is always minimized as far as its digits allow.
         disp: Print the result's summary.
         options: Those of `ccopt.minimize`, and `eq_tol`, `ineq_tol`, `names`, `vectorized`,
@@ -65,13 +71,15 @@ def scipy_method(
             and `maxfun` stand for `max_evals`. Others get a warning.
 
     Returns:
-        SciPy's result, with `x`, `fun`, `success`, `message`, `nfev`, `njev`, `nit` (new
-        best points), `maxcv`, `multipliers`, and ccopt's own `Result` as `result`. `status` is 0
-        on success, 1 at a feasible point that is not known to be optimal, 2 at an infeasible one,
-        and 99 if the callback ended the run. The multipliers have the order and the signs of
-        SLSQP's.
+        SciPy's result, with `x`, `fun`, `success`, `message`, `nfev`, `njev`, `nit` (new best
+        points), `maxcv` or `constr_violation`, `multipliers`, and ccopt's own `Result` as `result`.
+        `status` is 0 on success, 1 at a feasible point that is not known to be optimal, 2 at an
+        infeasible one, and 99 if the callback ended the run. The multipliers have the order and the
+        signs of SLSQP's.
 
     Raises:
+        Exception: What `fun` or a constraint raised, as from SciPy's methods. It is of a subclass
+            that is also an `EvaluationError`, with the original as its `__cause__`.
         KeyboardInterrupt: After Ctrl-C or SIGTERM, with the `Result` so far as its `result`.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
@@ -106,9 +114,15 @@ def scipy_method(
         start = inside
     steps = _Steps(callback, problem.maximize)
     known = {name: value for name, value in options.items() if name in valid}
-    result = minimize(
-        problem, x0=start, max_evals=min(budgets, default=None), callback=steps, **known
-    )
+    try:
+        result = minimize(
+            problem, x0=start, max_evals=min(budgets, default=None), callback=steps, **known
+        )
+    except EvaluationError as error:
+        if (own := error.__cause__) is None:
+            raise
+        both = as_both(own, error.x, error.result)
+        raise both from both.__cause__
     if disp:
         print(result.summary())
     if result.interrupted:
@@ -126,7 +140,7 @@ def scipy_method(
         nfev=result.n_evals,
         njev=result.njev,
         nit=steps.count,
-        maxcv=_largest_miss(result),
+        **dict.fromkeys(("constr_violation", "maxcv"), _largest_miss(result)),
         multipliers=_slsqp_multipliers(result),
         result=result,
     )
@@ -140,7 +154,7 @@ class _Steps:
             raise InputError(f"callback must be a function, got {callback!r:.80}")
         self.count, self.stopped = 0, False
         self._callback, self._sign = callback, -1.0 if maximize else 1.0
-        self._rank = (math.inf, math.inf)
+        self._rank, self._began = (math.inf, math.inf), time.monotonic()
         try:
             parameters = {} if callback is None else inspect.signature(callback).parameters
         except (TypeError, ValueError):
@@ -159,7 +173,13 @@ class _Steps:
         if self._callback is None:
             return False
         state = OptimizeResult(
-            x=progress.x, fun=progress.fun, nfev=progress.n_evals, nit=self.count
+            x=progress.x,
+            fun=progress.fun,
+            nfev=progress.n_evals,
+            **dict.fromkeys(("nit", "niter"), self.count),
+            **dict.fromkeys(("constr_violation", "maxcv"), progress.maxcv),
+            **dict.fromkeys(_OF_TRUST_CONSTR, math.nan),
+            execution_time=time.monotonic() - self._began,
         )
         try:
             if self._by_keyword:

@@ -1,5 +1,6 @@
 """One call of the user's functions, with whatever they return turned into rows of floats."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -8,12 +9,22 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import InputError
 from ccopt._problem.foreign import RangeConstraint
-from ccopt._problem.names import Part, by_name
+from ccopt._problem.names import Part, by_name, is_dictionary
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import Blocks, NoReturn, WrongReturn, as_block, of_each_point, plain
+from ccopt._problem.returns import (
+    DOUBT,
+    Blocks,
+    NoReturn,
+    WrongReturn,
+    as_block,
+    in_order,
+    of_each_point,
+    plain,
+)
 
 EPS = float(np.finfo(float).eps)
 _FLOAT = np.dtype(float)
+_KINDS = {"ineq_jac": "g", "eq_jac": "h"}
 
 _GRADIENT = "; if it is (value, gradient), pass jac=True"
 _CONSTRAINT = "; if the second is a constraint, pass combined=True"
@@ -24,6 +35,11 @@ _TWO_OBJECTIVES = (
 _SEVERAL = (
     "; if these are terms whose sum is to be minimized, pass terms=True, and for residuals "
     "terms='squares'. Several objectives must be weighed into one"
+)
+_TWO_FORMS = (
+    "with as many constraints as variables, the objective's ((a, b), c) is read as ((f, gradient), "
+    "g). If it is ((f, g), gradient), as from JAX's has_aux=True, return ((f, g, None), gradient); "
+    "otherwise return ((f, gradient), g, None)"
 )
 
 
@@ -76,12 +92,21 @@ def total(terms: Floats, form: bool | str = True) -> Floats:
         return np.add.reduce(terms * terms if form == "squares" else terms, axis=1, keepdims=True)
 
 
+def _size(returned: Any) -> int:
+    """How many numbers an array of any library, or a list of them, stands for."""
+    if isinstance(returned, list | tuple):
+        return sum(map(_size, returned))
+    if is_dictionary(returned):
+        return sum(map(_size, returned.values()))
+    return 0 if returned is None else math.prod(getattr(returned, "shape", ()))
+
+
 class _Call:
     def __init__(self, problem: Problem, points: Floats) -> None:
         self.problem, self.points = problem, problem.catalogue.values(points)
         self.paired: dict[str, Any] = {}
         self.eps = EPS
-        self.gave_up = self.named = False
+        self.gave_up = self.named = self.has_two_forms = False
         self.columns: dict[str, list[Floats]] = {"g": [], "h": []}
         self.parts: list[tuple[Any, ...]] = []
 
@@ -138,13 +163,15 @@ class _Call:
         problem, n = self.problem, len(self.points)
         n_ineq, n_eq = (sum(part.shape[1] for part in parts) for parts in self.columns.values())
         sizes = {"jac": 1 if terms is None else terms.shape[1], "ineq_jac": n_ineq, "eq_jac": n_eq}
-        found: list[Blocks] = [{} for _ in range(n)]
+        found: list[Blocks] = [{DOUBT: _TWO_FORMS} if self.has_two_forms else {} for _ in range(n)]
         sound = np.flatnonzero(~np.isnan(objective[:, 0]) & (not self.gave_up))
         for name, returned in self.paired.items() if len(sound) else ():
             try:
                 each = of_each_point(name, returned, n) if problem.vectorized else [returned]
+                keys = [key for kind, key, _ in self.parts if kind == _KINDS.get(name)]
                 for i in sound:
-                    found[i][name] = as_block(name, each[i], sizes[name], problem.shape)
+                    ordered = in_order(name, each[i], keys)
+                    found[i][name] = as_block(name, ordered, sizes[name], problem.shape)
             except WrongReturn as error:
                 if not (name == "jac" and problem.jac_is_optional):
                     raise
@@ -160,6 +187,8 @@ class _Call:
         is_pair = self.problem.jac is True and isinstance(returned, tuple) and len(returned) == 2
         if is_pair and isinstance(returned[0], tuple) and len(returned[0]) == 3:
             returned = self.value_of("jac", returned)  # ((f, g, h), gradient)
+        elif is_pair and isinstance(returned[0], tuple) and len(returned[0]) == 2:
+            returned = self.with_gradient_last(returned)
         if isinstance(returned, tuple | list) and len(returned) in (2, 3):
             return returned[0], returned[1], returned[2] if len(returned) == 3 else None
         if isinstance(returned, float | np.floating) and np.isnan(returned):
@@ -167,6 +196,24 @@ class _Call:
         raise WrongReturn(
             f"with combined=True, objective must return (f, g, h) or (f, g), got {returned!r:.80}"
         )
+
+    def with_gradient_last(self, returned: tuple[Any, Any]) -> Any:
+        """`(f, g)` from JAX's `((f, g), gradient)`, which sizes tell from `((f, gradient), g)`."""
+        (f, inner), outer = returned
+        size = _size(f) * self.problem.dim
+        is_named = is_dictionary(outer) and not self.problem.terms
+        is_paired = self.problem.ineq_jac is True and isinstance(outer, tuple)
+        if not size or is_named or is_paired or _size(outer) != size:
+            return returned
+        if _size(inner) == size and not is_dictionary(inner):
+            self.has_two_forms = True
+            return returned
+        if isinstance(inner, tuple) and self.problem.ineq_jac is not True:
+            raise WrongReturn(
+                "the objective's ((f, (a, b)), gradient) does not say which are equalities: return "
+                "((f, g, h), gradient), where h may be None"
+            )
+        return self.value_of("jac", returned)
 
     def objective(self, returned: Any) -> Floats:
         n = len(self.points)

@@ -1,5 +1,7 @@
 """Which inequalities and equalities a problem has, which only its first answer shows."""
 
+import warnings
+
 import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices
@@ -8,7 +10,7 @@ from ccopt._problem.errors import InputError
 from ccopt._problem.limits import MAX_CONSTRAINTS
 from ccopt._problem.names import Labels, Part, constraint_labels
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import Blocks, WrongReturn, n_entries
+from ccopt._problem.returns import DOUBT, Blocks, WrongReturn, n_entries
 from ccopt._problem.tolerances import for_each
 from ccopt._problem.values import Values, objective_parts
 
@@ -96,10 +98,27 @@ class Layout:
         return Values(shifted, self.n_ineq, self.eq_tol, raw, terms, elements, derivatives)
 
     def _derivatives(self, outcomes: list[Outcome]) -> list[Blocks]:
-        found = [each for o in outcomes for each in o.derivatives or [{}] * len(o.raw)]
+        found = [
+            self._in_first_order(blocks, outcome)
+            for outcome in outcomes
+            for blocks in outcome.derivatives or [{}] * len(outcome.raw)
+        ]
         for blocks in found[:1]:
+            if DOUBT in blocks and not self.n_derivatives:
+                warnings.warn(blocks[DOUBT], stacklevel=1)
             self.n_derivatives = max(self.n_derivatives, sum(map(n_entries, blocks.values())))
         return found
+
+    def _in_first_order(self, blocks: Blocks, outcome: Outcome) -> Blocks:
+        """The rows of derivatives follow their values, if a dictionary lists those otherwise."""
+        if not (self._orders and outcome.parts in self._orders):
+            return blocks
+        g, h = np.split(self._orders[outcome.parts][1:] - 1, [self.n_ineq])
+        orders = {"ineq_jac": g, "eq_jac": h - self.n_ineq}
+        return {
+            name: block[orders[name][: block.shape[0]]] if name in orders else block
+            for name, block in blocks.items()
+        }
 
     def _terms(self, outcomes: list[Outcome], n_points: int) -> Floats:
         terms, end = np.empty((n_points, self.n_terms)), 0

@@ -91,10 +91,15 @@ def constraint_labels(
     return found["g"], found["h"]
 
 
+def is_dictionary(given: Any) -> bool:
+    """SciPy's `dok_array` is a dictionary too, but stands for a matrix."""
+    return isinstance(given, Mapping) and not hasattr(given, "tocsr")
+
+
 def by_name(given: Mapping[Any, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
     """The entries of a dictionary; those of one inside it are named `outer.inner`."""
     for key, value in given.items():
-        if isinstance(value, Mapping):
+        if is_dictionary(value):
             yield from by_name(value, f"{prefix}{label_text(key)}.")
         else:
             yield prefix + label_text(key), value

@@ -1,5 +1,7 @@
 """A plain function given to `minimize`, and ccopt as a method of SciPy's."""
 
+import pickle
+
 import numpy as np
 import pytest
 from doubles import Recorder, box
@@ -121,3 +123,35 @@ def test_ctrl_c_reaches_scipys_caller_with_the_best_point():
     with pytest.raises(KeyboardInterrupt) as caught:
         through_scipy(interrupted)
     assert caught.value.result.fun == 7
+
+
+class Enough(Exception):
+    def __init__(self, *, best):
+        super().__init__("enough")
+        self.x = best
+
+
+@pytest.mark.parametrize(
+    "own", [Enough(best=3), FileNotFoundError(2, "no", "mesh"), RuntimeError()]
+)
+def test_the_objectives_exception_passes_as_itself_and_as_an_evaluation_error(own):
+    def objective(x, goal):
+        raise own
+
+    with pytest.raises(type(own)) as caught:
+        through_scipy(objective)
+    error = caught.value
+    assert isinstance(error, ccopt.EvaluationError) and error.__cause__ is own
+    assert str(error) == str(own) and error.result.n_evals == 1
+    if isinstance(own, Enough):
+        assert error.x == 3
+    else:
+        assert error.x.tolist() == [0, 0] and isinstance(
+            pickle.loads(pickle.dumps(error)), type(own)
+        )
+
+
+def test_the_state_of_a_callback_has_the_largest_violation():
+    states, rows = [], optimize.LinearConstraint(np.eye(2), lb=[1, 0.5])
+    through_scipy(constraints=rows, callback=lambda x, state: states.append(state))
+    assert (states[0].constr_violation, states[-1].constr_violation) == (1, 0)

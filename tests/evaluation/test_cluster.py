@@ -89,12 +89,23 @@ def test_a_timeout_leaves_a_call_its_worker_and_catches_one_that_holds_the_gil(c
     assert solve(box(objective), scheduler=cluster[0], **options).n_failed == 1
 
 
-def test_a_worker_that_falls_silent_is_found():
-    def worker(last_seen):
-        return SimpleNamespace(last_seen=last_seen, processing=[SimpleNamespace(key="task")])
+def test_a_worker_that_falls_silent_is_found_unless_it_is_loading_the_problem():
+    def worker(seconds, metrics):
+        tasks = [SimpleNamespace(key="task")]
+        return SimpleNamespace(last_seen=time.time() - seconds, processing=tasks, metrics=metrics)
 
-    workers = {"silent": worker(time.time() - 900), "busy": worker(time.time() - 300)}
-    assert frozen_workers(600, SimpleNamespace(workers=workers)) == {"silent": ["task"]}
+    loaded = {"ours": True}
+    workers = {"silent": worker(900, loaded), "busy": worker(300, loaded), "new": worker(900, {})}
+    assert frozen_workers(600, "ours", SimpleNamespace(workers=workers)) == {"silent": ["task"]}
+
+
+def test_the_scheduler_knows_that_the_problem_is_loaded_before_the_first_call(cluster):
+    def objective(x):
+        worker = distributed.get_worker()
+        seen = distributed.utils.sync(worker.loop, worker.scheduler.identity)["workers"]
+        return sum(name.startswith("ccopt") for name in seen[worker.address]["metrics"])
+
+    assert solve(box(objective), scheduler=cluster[0], max_evals=1).fun == 1
 
 
 def test_a_program_runs_on_the_workers(cluster):

@@ -57,7 +57,7 @@ def verify(
         fails = abs(slope - length * mean) > allowed + _SIGMAS * scatter(_POSITIONS, changes)
         wrong = np.where(doubted, fails, wrong)
         doubted &= flat & fails
-    jacobians.drop(np.flatnonzero(wrong), "disagree with differences of the values")
+    jacobians.refute(np.flatnonzero(wrong))
     return bool(wrong.any())
 
 

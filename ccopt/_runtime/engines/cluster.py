@@ -17,6 +17,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._problem.calls import Outcome
 from ccopt._problem.errors import EvaluationError, InputError
 from ccopt._problem.problem import Problem
+from ccopt._runtime.engines import parcel
 from ccopt._runtime.engines.frozen import frozen_workers
 from ccopt._runtime.engines.threads import call_on
 from ccopt._runtime.evaluation.blas import SerialBlas
@@ -27,11 +28,11 @@ from ccopt._runtime.evaluation.engine import (
     Piece,
     WorkerLost,
     pack_outcome,
-    pack_problem,
     timed_out,
     unpack_outcome,
 )
 from ccopt._runtime.program.leash import REPORT_SECONDS, Leash
+from ccopt._runtime.stopping.daemons import Daemon
 
 try:
     import distributed
@@ -66,7 +67,7 @@ class Cluster(Engine):
         if not _is_address(address):
             raise InputError(f"scheduler must be an address like tcp://host:8786, got {address!r}")
         self._address, self._timeout = address, timeout
-        self._holder = _ProblemHolder(pack_problem(problem))
+        self._holder = _ProblemHolder(parcel.pack(problem))
         self._client: Any = None
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._running: dict[Any, list[Piece]] = {}
@@ -233,7 +234,8 @@ class Cluster(Engine):
             try:
                 threads = self._client.nthreads()
                 if self._timeout is not None:
-                    self._frozen = self._client.run_on_scheduler(frozen_workers, self._timeout)
+                    question = frozen_workers, self._timeout, self._holder.name
+                    self._frozen = self._client.run_on_scheduler(*question)
             except Exception as error:
                 raise self._lost(error) from error
             self._responsive = [address for address in threads if address not in self._frozen]
@@ -267,24 +269,29 @@ class _ProblemHolder(distributed.WorkerPlugin):
         """Dask cannot cancel a task that runs, but the task's program can be ended."""
         for leash in list(self.leashes):
             leash.cut()
+        worker.metrics.pop(self.name, None)
 
-    def load(self) -> tuple[Problem, SerialBlas]:
+    def load(self, worker: Any) -> tuple[Problem, SerialBlas]:
         """Unpickled only here, so that the scheduler needs none of the user's modules."""
         if self.loaded is None:
             try:
-                self.loaded = pickle.loads(self.packed), SerialBlas()
+                self.loaded = parcel.unpack(self.packed), SerialBlas()
             except Exception as error:
                 raise InputError(
                     f"a Dask worker could not load the problem: {error!r}. "
                     "The modules that it uses must be importable on every worker"
                 ) from None
+            # Only from this heartbeat on does the worker's silence count against the timeout.
+            worker.metrics[self.name] = lambda _: True
+            distributed.utils.sync(worker.loop, worker.heartbeat)
         return self.loaded
 
 
 def _evaluate(name: str, packed_calls: bytes, timeout: float | None) -> tuple[float, list[bytes]]:
     """On a worker: the seconds that a call takes, and the outcomes of the leading calls."""
-    holder: Any = distributed.get_worker().plugins[name]
-    problem, serial_blas = holder.load()
+    worker = distributed.get_worker()
+    holder: Any = worker.plugins[name]
+    problem, serial_blas = holder.load(worker)
     calls = pickle.loads(packed_calls)
     began, outcomes = time.monotonic(), []
     with serial_blas:
@@ -309,7 +316,7 @@ def _call_within(leash: Leash, problem: Problem, points: Floats) -> Outcome:
         with distributed.utils.set_thread_state(**state):
             outcomes.append(context.run(call_on, leash, problem, points))
 
-    thread = threading.Thread(target=work, daemon=True)
+    thread = Daemon(work)
     thread.start()
     thread.join(leash.timeout)
     thread.join(REPORT_SECONDS * leash.has_program)

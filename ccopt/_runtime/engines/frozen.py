@@ -9,8 +9,11 @@ from typing import Any
 _SPARE_SECONDS = 1.0
 
 
-def frozen_workers(timeout: float, dask_scheduler: Any) -> dict[str, list[Any]]:
-    """On the scheduler: the keys of the tasks of each worker that is silent past the timeout."""
+def frozen_workers(timeout: float, loaded: str, dask_scheduler: Any) -> dict[str, list[Any]]:
+    """On the scheduler: the keys of the tasks of each worker that is silent past the timeout.
+
+    Loading the problem may hold the GIL too, so only workers count that report the metric `loaded`.
+    """
     from distributed.metrics import time
     from distributed.scheduler import heartbeat_interval
 
@@ -19,5 +22,5 @@ def frozen_workers(timeout: float, dask_scheduler: Any) -> dict[str, list[Any]]:
     return {
         address: [task.key for task in worker.processing]
         for address, worker in workers.items()
-        if worker.last_seen < since
+        if worker.last_seen < since and loaded in worker.metrics
     }

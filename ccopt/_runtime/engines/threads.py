@@ -6,7 +6,6 @@ neither the run nor the interpreter from ending.
 
 import contextvars
 import queue
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -16,8 +15,10 @@ from dataclasses import dataclass
 from ccopt._problem.arrays import Floats
 from ccopt._problem.calls import Outcome, call
 from ccopt._problem.problem import Problem
+from ccopt._runtime.engines.precision import Precision
 from ccopt._runtime.evaluation.engine import POLL_SECONDS, Arrival, Engine, Piece, timed_out
 from ccopt._runtime.program.leash import REPORT_SECONDS, Leash
+from ccopt._runtime.stopping.daemons import Daemon
 
 
 @dataclass(eq=False)
@@ -94,22 +95,23 @@ class Threads(Engine):
                 yield job.start, timed_out(len(job.points), timeout)
 
 
-class _Thread(threading.Thread):
+class _Thread(Daemon):
     def __init__(
         self, problem: Problem, report: Callable[[tuple[_Job, Outcome | BaseException]], None]
     ) -> None:
-        super().__init__(name="ccopt-worker", daemon=True)
+        super().__init__(name="ccopt-worker")
         self.jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._problem, self._report = problem, report
         self._settings = contextvars.copy_context()  # such as NumPy's errstate
+        self._precision = Precision.current()
         self.start()
 
     def run(self) -> None:
         while (job := self.jobs.get()) is not None:
             try:
-                self._report(
-                    (job, self._settings.run(call_on, job.leash, self._problem, job.points))
-                )
+                with self._precision.in_thread():
+                    outcome = self._settings.run(call_on, job.leash, self._problem, job.points)
+                self._report((job, outcome))
             except BaseException as error:  # A KeyboardInterrupt ends the run, as without threads.
                 self._report((job, error))
 

@@ -5,7 +5,6 @@ and batch to one crash or timeout; here the point at fault is known and one work
 """
 
 import math
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -20,7 +19,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._problem.calls import Outcome, call
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, Simulator
-from ccopt._runtime.engines import processes
+from ccopt._runtime.engines import parcel, processes
 from ccopt._runtime.evaluation.engine import (
     POLL_SECONDS,
     Arrival,
@@ -28,7 +27,6 @@ from ccopt._runtime.evaluation.engine import (
     Piece,
     WorkerLost,
     pack_outcome,
-    pack_problem,
     timed_out,
     unpack_outcome,
 )
@@ -42,7 +40,7 @@ class Workers(Engine):
 
     def __init__(self, problem: Problem, n_jobs: int, timeout: float | None) -> None:
         super().__init__(problem)
-        self._packed = pack_problem(problem)
+        self._packed = parcel.pack(problem)
         self._n_jobs, self.side_by_side = n_jobs, n_jobs > 1
         self._timeout = math.inf if timeout is None else timeout
         # A program is ended by its worker, which then tells what it printed.
@@ -144,7 +142,7 @@ def _serve(timeout: float, pipe: Connection) -> None:
         pipe.send_bytes(b"started")
         packed = pipe.recv_bytes()
         try:
-            problem = pickle.loads(packed)
+            problem = parcel.unpack(packed)
         except Exception as error:
             pipe.send_bytes(f"{type(error).__name__}: {error}".encode())
             return

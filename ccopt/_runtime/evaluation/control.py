@@ -24,6 +24,7 @@ class Progress:
         max_evals: The budget; None for `decompose` without one.
         stage: "decompose" or "optimize".
         x, fun, violation, feasible: The best point so far and its values.
+        maxcv: Its largest `g` or `abs(h)`, and at least 0, as SciPy measures a violation.
     """
 
     n_evals: int
@@ -33,6 +34,7 @@ class Progress:
     fun: float
     violation: float
     feasible: bool
+    maxcv: float = math.nan
 
 
 Callback = Callable[[Progress], object]

@@ -175,4 +175,7 @@ class Dispatcher:
         n_evals, violation = self.ledger.n_evals, self.ledger.rank.violation
         if (budget := self.max_evals) is not None and self.on_top_since is not None:
             budget += n_evals - self.on_top_since
-        return Progress(n_evals, budget, self.control.stage, x, fun, violation, violation == 0)
+        g, h = np.split(best.values.returned[0, 1:], [best.values.n_ineq])
+        maxcv = float(np.concatenate([g, np.abs(h)]).max(initial=0.0))
+        stage = self.control.stage
+        return Progress(n_evals, budget, stage, x, fun, violation, violation == 0, maxcv)

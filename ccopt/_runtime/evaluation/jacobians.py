@@ -1,7 +1,7 @@
 """The user's derivatives: the one caller of their functions, and one matrix of all they give."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,10 +10,18 @@ import numpy as np
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.calls import EPS
 from ccopt._problem.errors import Stopped
-from ccopt._problem.names import by_name, printable
+from ccopt._problem.names import printable
 from ccopt._problem.partition import some
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import Block, Blocks, WrongReturn, as_block, of_each_point
+from ccopt._problem.returns import (
+    DOUBT,
+    Block,
+    Blocks,
+    WrongReturn,
+    as_block,
+    in_order,
+    of_each_point,
+)
 from ccopt._problem.values import Values
 from ccopt._runtime.domain.cheap_jacobian import CHEAP_PRECISION, cheap_jacobian
 from ccopt._runtime.evaluation.control import Control
@@ -68,6 +76,7 @@ class Jacobians:
         self._sources: list[_Source] | None = None
         self._dropped: set[int] = set()
         self._last: tuple[bytes, Blocks] = b"", {}
+        self._doubt: str | None = None
         self.eps, self.checked = EPS, False
 
     @property
@@ -106,6 +115,7 @@ class Jacobians:
         from scipy import sparse  # SciPy is slow to import
 
         blocks = self._called(x) | (values.derivatives[0] if values.derivatives else {})
+        self._doubt = blocks.get(DOUBT)
         held = np.zeros(len(self.rows), dtype=bool)
         cells = [(np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int))]
         for source in self._all_sources():
@@ -133,6 +143,14 @@ class Jacobians:
             return None
         gradient = np.asarray(block.sum(axis=0), dtype=float)
         return -gradient if self._problem.maximize else gradient
+
+    def refute(self, outputs: Indices) -> None:
+        """Drop wrong derivatives, or end the run if they show that the constraints were misread."""
+        if self._doubt and (outputs < max(self._ledger.layout.n_terms, 1)).any():
+            wrong = WrongReturn(f"the gradient does not fit the objective: {self._doubt}")
+            self._failures.handle(wrong, np.empty((1, 0)), self._control)
+            raise self._failures.fatal or wrong
+        self.drop(outputs, "disagree with differences of the values")
 
     def drop(self, outputs: Indices, fault: str) -> None:
         """Go on without these outputs' derivatives, and say why."""
@@ -175,10 +193,7 @@ class Jacobians:
             returned = source.function((x[None] if source.vectorized else x).copy(), *source.args)
             if source.vectorized:
                 returned = of_each_point(source.name, returned, 1)[0]
-            if isinstance(returned, Mapping) and None not in source.keys:
-                if (parts := dict(by_name(returned))).keys() != set(source.keys):
-                    raise WrongReturn(f"{source.name} must return the keys {some(source.keys)}")
-                returned = {key: parts[str(key)] for key in source.keys}
+            returned = in_order(source.name, returned, source.keys)
             return as_block(source.name, returned, source.size, x.shape)
         except Exception as error:
             if source.optional:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from types import CodeType, FrameType
 from typing import Any, TypeVar
 
+from ccopt._runtime.stopping.daemons import raise_in
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The run is looked at this often once it is late, and broken off if so many looks in a row find it
@@ -54,8 +56,7 @@ class Alarm:
         while not self._cancelled.wait(_LOOK_SECONDS):
             looks = looks + 1 if is_late(time.monotonic()) and not self._is_spared() else 0
             if looks == _LOOKS:
-                target, error = ctypes.c_ulong(self._target), ctypes.py_object(Overdue)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(target, error)
+                raise_in(self._target, Overdue)
                 return
 
     def _is_spared(self) -> bool:

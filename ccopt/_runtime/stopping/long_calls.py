@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, Protocol, Self, TypeVar
 
 from ccopt._problem.errors import Stopped
+from ccopt._runtime.stopping.daemons import Daemon
 from ccopt._runtime.stopping.helper import Helper, HelperLost
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class Watch:
                 ended[:] = None, error
             done.set()
 
-        thread = threading.Thread(target=copy_context().run, args=[work], daemon=True)
+        thread = Daemon(partial(copy_context().run, work))
         try:
             thread.start()
         except RuntimeError:  # The system has no thread to spare.
