@@ -79,7 +79,7 @@ def _run(settings: Settings, place: Path, *, changed: bool = False) -> int:
             folder.write_settings(place, settings)
         print(summary(record, place))
         for advice in filter(None, [about_the_defaults(record), record.get("advice")]):
-            print(advice)
+            print(f"\n{advice}")
         code = exit_codes.INTERRUPTED if record["interrupted"] else exit_codes.FINISHED
     checkpoint = folder.checkpoint_of(place, settings)
     if code != exit_codes.FINISHED and checkpoint and checkpoint.exists():
