@@ -6,7 +6,7 @@ import math
 import textwrap
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -78,6 +78,7 @@ def _convergence(study: Study) -> Iterator[Picture]:
             for case in study.cases
         ]
         note = f"The best point so far: median over the seeds, with a quartile band. {remark}"
+        note += " It is faint where all its runs have ended."
         yield from _sheets(study, kind, kind.capitalize(), note, panels, 3, _method_keys(study))
 
 
@@ -86,7 +87,8 @@ def _draw_curves(study: Study, case: Case, violation: bool, axes: Axes) -> None:
     runs = [run for cell in cells.values() for run in cell]
     grid = np.linspace(0, _most_evaluations(runs), 201)
     curves = {m: np.array([_curve(r, grid, violation) for r in cell]) for m, cell in cells.items()}
-    _draw_bands(axes, study, {m: (grid, _quartiles(rows)) for m, rows in curves.items()})
+    bands = {m: (grid, _quartiles(rows)) for m, rows in curves.items()}
+    _draw_bands(axes, study, bands, ends={m: _most_evaluations(cell) for m, cell in cells.items()})
     label = "value" if math.isnan(runs[0].optimum) else "gap to the optimum"
     axes.set(xlabel="evaluations", ylabel="violation" if violation else label, xlim=(0, grid[-1]))
     count_axis(axes.xaxis)
@@ -264,8 +266,13 @@ def _quartiles(values: Floats) -> Floats:
 
 
 def _draw_bands(
-    axes: Axes, study: Study, bands: dict[str, tuple[Floats, Floats]], markers: bool = False
+    axes: Axes,
+    study: Study,
+    bands: Mapping[str, tuple[Floats, Floats]],
+    markers: bool = False,
+    ends: Mapping[str, float] | None = None,
 ) -> None:
+    """Past a method's end, its line is faint, so that a spent budget is not read as a stall."""
     shown = [quartiles[:, np.isfinite(quartiles[1])].ravel() for _, quartiles in bands.values()]
     bottom, top = value_axis(axes, np.concatenate([[], *shown]))
     for method, (x, quartiles) in bands.items():
@@ -275,7 +282,10 @@ def _draw_bands(
         axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
         if len(x) == 1:  # a band needs a width
             axes.vlines(x, low, high, color=style["color"], alpha=0.18, linewidth=9)
-        axes.plot(x, median, clip_on=False, **style)
+        n = int(np.searchsorted(x, ends[method])) + 1 if ends else len(x)
+        axes.plot(x[:n], median[:n], clip_on=False, **style)
+        if n < len(x):
+            axes.plot(x[n - 1 :], median[n - 1 :], alpha=0.3, clip_on=False, **style)
 
 
 def _style(study: Study, method: str) -> dict[str, Any]:

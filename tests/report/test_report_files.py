@@ -11,6 +11,7 @@ import pytest
 from report_support import add_runs
 
 from ccopt import report
+from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt.report._figures import _quartiles
 
 NAMES = ["<b>x</b>", "a_b%", "=1+1", r"$\oops{$ é|[模]&#~^"]
@@ -40,7 +41,7 @@ def test_the_figures_replace_those_of_an_earlier_report_and_no_others(folder):
 def test_groups_that_were_never_sought_are_not_scored(tmp_path):
     file = add_runs(tmp_path, [1.0]) / "result.json"
     record = json.loads(file.read_text())
-    record["decomposition"] |= {"n_evals": 0, "complete": False}
+    record["decomposition"] |= {"n_evals": 0, "complete": False, "message": NOT_SOUGHT}
     file.write_text(json.dumps(record))
     assert report.load(tmp_path).n_groups.isna().all()
     assert "before they sought groups" in report.write(tmp_path).read_text("utf-8")
