@@ -1,6 +1,7 @@
 """The imports between folders point one way."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
@@ -51,10 +52,29 @@ def graph():
     return imports_between(sources())
 
 
+def documented_order():
+    """The modules of the first table in docs/architecture.md."""
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = text.partition("| Folder | Job |")[2].partition("\n\n")[0]
+    paths = re.findall("`(.+?)`", " ".join(re.findall(r"^\|(.+?)\|", rows, re.MULTILINE)))
+    names = (path.removeprefix("ccopt/").removesuffix(".py").strip("/") for path in paths)
+    return ["ccopt." + name.replace("/", ".") for name in names]
+
+
 def test_no_folders_import_each_other(graph):
-    order = list(TopologicalSorter(graph).static_order())
-    assert order.index("ccopt._problem") < order.index("ccopt._runtime.evaluation")
-    assert order.index("ccopt._runtime.evaluation") < order.index("ccopt._runtime.checkpoint")
+    TopologicalSorter(graph).prepare()
+
+
+def test_imports_follow_the_documented_order(graph):
+    order = documented_order()
+
+    def place(folder):
+        """That of the folder, or of the nearest one around it."""
+        assert folder, "the table lacks a folder"
+        return order.index(folder) if folder in order else place(folder.rpartition(".")[0])
+
+    assert set(order) <= {folder_of(module) for module in sources()}
+    assert not [(a, b) for a in graph for b in graph[a] if place(b) > place(a)]
 
 
 def test_no_files_that_make_or_explain_a_result_import_each_other():
