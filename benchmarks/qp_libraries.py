@@ -21,7 +21,7 @@ from benchmarks.problems import spread
 from ccopt._numerics.steps import qp
 from ccopt._numerics.steps.newton_system import Curvature, least_shift
 from ccopt._numerics.steps.qp_piqp import solve_with_piqp, standard_form
-from ccopt._numerics.steps.qp_program import Program, Scaling
+from ccopt._numerics.steps.qp_program import QuadraticProgram, Scaling
 from ccopt._problem.arrays import Floats
 from ccopt.problems import budget
 
@@ -30,11 +30,11 @@ PER_RUN = 6
 EPS = 1e-10
 
 
-def piqp(program: Program) -> Floats:
+def piqp(program: QuadraticProgram) -> Floats:
     return solve_with_piqp(program).step.d
 
 
-def _ranges(program: Program) -> tuple:
+def _ranges(program: QuadraticProgram) -> tuple:
     """P, c, and all constraints as `low <= A x <= high`, with the bounds last."""
     form = standard_form(program)
     rows = [form["A"], form["G"], sparse.eye(len(form["c"]))]
@@ -44,7 +44,7 @@ def _ranges(program: Program) -> tuple:
     return form["P"], form["c"], stacked, low, high
 
 
-def clarabel(program: Program) -> Floats:
+def clarabel(program: QuadraticProgram) -> Floats:
     import clarabel
 
     p, c, a, low, high = _ranges(program)
@@ -59,7 +59,7 @@ def clarabel(program: Program) -> Floats:
     return np.array(clarabel.DefaultSolver(p, c, rows, limits, cones, settings).solve().x)
 
 
-def osqp(program: Program) -> Floats:
+def osqp(program: QuadraticProgram) -> Floats:
     import osqp
 
     solver = osqp.OSQP()
@@ -67,7 +67,7 @@ def osqp(program: Program) -> Floats:
     return solver.solve(raise_error=False).x
 
 
-def highs(program: Program) -> Floats:
+def highs(program: QuadraticProgram) -> Floats:
     import highspy
 
     p, c, a, low, high = _ranges(program)
@@ -89,11 +89,11 @@ def highs(program: Program) -> Floats:
 LIBRARIES = {"PIQP": piqp, "Clarabel": clarabel, "OSQP": osqp, "HiGHS": highs}
 
 
-def recorded(problem: ccopt.Problem, max_evals: int) -> list[Program]:
+def recorded(problem: ccopt.Problem, max_evals: int) -> list[QuadraticProgram]:
     """Programs from evenly spaced steps of one run."""
     programs = []
 
-    def keep(program: Program) -> Scaling:
+    def keep(program: QuadraticProgram) -> Scaling:
         programs.append(copy.deepcopy(program))
         return Scaling(program)
 
@@ -102,7 +102,7 @@ def recorded(problem: ccopt.Problem, max_evals: int) -> list[Program]:
     return programs[:: -(-len(programs) // PER_RUN)]
 
 
-def drawn(n: int, dense: bool) -> list[Program]:
+def drawn(n: int, dense: bool) -> list[QuadraticProgram]:
     """Five rows over all variables, and a dense Hessian or a chain's; too dear to record."""
     rng = np.random.default_rng(n)
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
@@ -111,10 +111,10 @@ def drawn(n: int, dense: bool) -> list[Program]:
         matrix = sparse.csr_array(root @ root.T / n)
     curvature = Curvature(matrix, np.empty((n, 0)), np.empty(0))
     rows = sparse.csr_array(rng.normal(size=(5, n))), rng.normal(size=5), np.full(5, 10.0)
-    return [Program(rng.normal(size=n), curvature, *rows, -np.ones(n), np.ones(n), 0)]
+    return [QuadraticProgram(rng.normal(size=n), curvature, *rows, -np.ones(n), np.ones(n), 0)]
 
 
-def convex(original: Program) -> Program:
+def convex(original: QuadraticProgram) -> QuadraticProgram:
     """Scaled and shifted. The low-rank part loses its negative columns, which only PIQP takes."""
     program = Scaling(original).program
     matrix, columns, signs = program.curvature
@@ -124,14 +124,16 @@ def convex(original: Program) -> Program:
     return program._replace(curvature=positive).shifted(shift, np.zeros(n))
 
 
-def _measure(library: Callable[[Program], Floats], program: Program) -> tuple[float, float]:
+def _measure(
+    library: Callable[[QuadraticProgram], Floats], program: QuadraticProgram
+) -> tuple[float, float]:
     start = time.process_time()
     d = library(program)[: len(program.low)]
     seconds = time.process_time() - start
     return seconds, program.gain(np.clip(np.nan_to_num(d), program.low, program.high))
 
 
-def compare(name: str, programs: list[Program]) -> None:
+def compare(name: str, programs: list[QuadraticProgram]) -> None:
     """Print one row of the table."""
     table = [[_measure(f, p) for f in LIBRARIES.values()] for p in map(convex, programs)]
     seconds, gains = np.moveaxis(table, 2, 0)

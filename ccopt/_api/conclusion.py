@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccopt._api.explain.gains import negated
-from ccopt._api.optimum import Optimum
+from ccopt._api.optimum import ReportedOptimum
 from ccopt._api.result import Result
 from ccopt._problem.arrays import Floats
 from ccopt._problem.names import printable
@@ -25,7 +25,7 @@ def explained(
     problem: Problem,
     ledger: Ledger,
     domain: Domain,
-    optimum: Optimum | None,
+    optimum: ReportedOptimum | None,
     target: float | None,
 ) -> Result:
     """`result` in the problem's shape and names, with its constraints and what is known of it."""

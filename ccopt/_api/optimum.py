@@ -15,7 +15,7 @@ from ccopt._runtime.evaluation.evaluator import Evaluator
 _NEAR = 1e-3
 
 
-class Optimum(NamedTuple):
+class ReportedOptimum(NamedTuple):
     """The arguments of `Task.report_optimum`."""
 
     x: Floats
@@ -33,8 +33,8 @@ class Optima:
 
     def __init__(self, evaluator: Evaluator, on_best: Callable[[], None]) -> None:
         self._evaluator, self._on_best = evaluator, on_best
-        self._held: Optimum | None = None
-        self._last: Optimum | None = None
+        self._held: ReportedOptimum | None = None
+        self._last: ReportedOptimum | None = None
 
     def report(
         self, x: ArrayLike, fun: float, multipliers: ArrayLike | None = None, accuracy: float = 0.0
@@ -49,7 +49,7 @@ class Optima:
             raise InputError(
                 f"report_optimum takes x of shape {sizes[0]} and multipliers of shape {sizes[1]}"
             )
-        self._last = Optimum(point, float(fun), given, float(accuracy))
+        self._last = ReportedOptimum(point, float(fun), given, float(accuracy))
         if self._is_best(self._last):
             is_new = self._held is None or not self._is_best(self._held)
             self._held = self._last
@@ -60,11 +60,11 @@ class Optima:
         """Those worth evaluating again under noise, where a lucky draw may have beaten them."""
         return [optimum.x for optimum in (self._held, self._last) if optimum is not None]
 
-    def at_best(self) -> Optimum | None:
+    def at_best(self) -> ReportedOptimum | None:
         """The report on the best point so far, if there is one."""
         return next(filter(self._is_best, filter(None, (self._held, self._last))), None)
 
-    def _is_best(self, optimum: Optimum) -> bool:
+    def _is_best(self, optimum: ReportedOptimum) -> bool:
         evaluator = self._evaluator
         if evaluator.best is None:
             return False

@@ -9,7 +9,7 @@ import numpy as np
 from ccopt._numerics.differences.changes import labelled_changes
 from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._numerics.steps.qp import Step
-from ccopt._numerics.steps.qp_program import Program
+from ccopt._numerics.steps.qp_program import QuadraticProgram
 from ccopt._numerics.steps.repair import project
 from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import POOR_RATIO, next_radius
@@ -312,7 +312,7 @@ class Descent:
         box = np.where(model.blocked < 0, 0.0, low), np.where(model.blocked > 0, 0.0, high)
         n_eq = model.point.values.h.shape[1]
         rows = model.jacobian, c, merit.limits
-        program = Program(model.gradient, model.curvature, *rows, *box, n_eq)
+        program = QuadraticProgram(model.gradient, model.curvature, *rows, *box, n_eq)
         step = model.objective.solve(program, trial)
         self._space.work += step.iterations
         return step

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._numerics.steps.qp import Step, solve_qp
-from ccopt._numerics.steps.qp_program import Program
+from ccopt._numerics.steps.qp_program import QuadraticProgram
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import objective_parts
 from ccopt._runtime.evaluation.points import Point
@@ -50,7 +50,7 @@ class Sum:
         """What a second-order correction could win back of the objective at the end of a step."""
         return 0.0
 
-    def solve(self, program: Program, trial: tuple[Point, Floats] | None) -> Step:
+    def solve(self, program: QuadraticProgram, trial: tuple[Point, Floats] | None) -> Step:
         """The step; with a `trial` and the step that led to it, the second-order correction."""
         gradient, curvature, jacobian, c, limits, low, high, n_eq = program
         return solve_qp(gradient, curvature, jacobian, c, limits, (low, high), n_eq)
@@ -113,7 +113,7 @@ class Maximum(Sum):
         curved = _elements(trial) - self._f - self._below - self._jacobian @ d
         return trial.f - self._f - self.change(d, d) - float(self._multipliers @ curved)
 
-    def solve(self, program: Program, trial: tuple[Point, Floats] | None) -> Step:
+    def solve(self, program: QuadraticProgram, trial: tuple[Point, Floats] | None) -> Step:
         _, (matrix, columns, signs), jacobian, c, limits, low, high, n_eq = program
         own, below, n = self._jacobian, self._below, len(low)
         if trial is not None:

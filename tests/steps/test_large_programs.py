@@ -9,7 +9,7 @@ import ccopt
 from ccopt._numerics.steps import qp, qp_cost
 from ccopt._numerics.steps.fill import factorization_work
 from ccopt._numerics.steps.newton_system import Curvature
-from ccopt._numerics.steps.qp_program import Program
+from ccopt._numerics.steps.qp_program import QuadraticProgram
 
 
 def scattered(m, n, width=4, seed=0):
@@ -26,7 +26,7 @@ def chain(n):
 def program_with(jacobian):
     m, n = jacobian.shape
     rows, box = (jacobian, np.full(m, -0.5), np.full(m, 100.0)), (-np.ones(n), np.ones(n))
-    return Program(-np.linspace(0.1, 1, n), Curvature.diagonal(np.ones(n)), *rows, *box, 0)
+    return QuadraticProgram(-np.linspace(0.1, 1, n), Curvature.diagonal(np.ones(n)), *rows, *box, 0)
 
 
 @pytest.mark.parametrize(

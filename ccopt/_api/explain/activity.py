@@ -14,7 +14,7 @@ _ACTIVE = 1e-6
 _AT_BOUND = 1e-9
 
 
-class Constraints(NamedTuple):
+class ConstraintActivity(NamedTuple):
     """One entry for each constraint, inequalities first. `miss` is past the tolerance."""
 
     names: list[str]
@@ -34,7 +34,7 @@ class Constraints(NamedTuple):
         return np.lexsort((-self.miss * ~self.binds, -size, ~self.binds & ~self.fails, ~self.fails))
 
 
-class Variables(NamedTuple):
+class VariableActivity(NamedTuple):
     """One entry for each variable, flat. `position` goes from 0 to 1 between finite bounds."""
 
     names: list[str]
@@ -45,7 +45,7 @@ class Variables(NamedTuple):
     fixed: Mask
 
 
-def constraints_of(result: Findings) -> Constraints | None:
+def constraints_of(result: Findings) -> ConstraintActivity | None:
     """None if the result holds no values of constraints."""
     g, h = result.g, result.h
     if g is None or h is None or not g.size + h.size:
@@ -57,12 +57,12 @@ def constraints_of(result: Findings) -> Constraints | None:
         multipliers, binds = np.full(len(names), np.nan), miss >= -_ACTIVE
     else:
         multipliers, binds = result.multipliers, result.multipliers != 0
-    return Constraints(
+    return ConstraintActivity(
         names, values, miss, multipliers, (binds | is_equality) & (miss <= 0), is_equality
     )
 
 
-def variables_of(result: Findings) -> Variables:
+def variables_of(result: Findings) -> VariableActivity:
     """Without the result's bounds, no variable is at one."""
     x = np.ravel(result.x)
     names = result.names or places("x", np.shape(result.x))
@@ -75,4 +75,4 @@ def variables_of(result: Findings) -> Variables:
             for side in (lower, upper)
         )
     fixed = at_lower & at_upper
-    return Variables(names, x, position, at_lower & ~fixed, at_upper & ~fixed, fixed)
+    return VariableActivity(names, x, position, at_lower & ~fixed, at_upper & ~fixed, fixed)

@@ -25,7 +25,7 @@ class Gain(NamedTuple):
 
 
 @dataclass
-class Move:
+class MoveTally:
     """All the turns of one name, and what they did to the best point.
 
     Attributes:
@@ -86,15 +86,15 @@ def negated(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def moves_of(
     trace: list[dict[str, Any]], history: list[dict[str, Any]], maximize: bool = False
-) -> list[Move]:
+) -> list[MoveTally]:
     """The moves in the order of their first turns, from a result's lists or from stored ones."""
     if maximize:
         trace, history = negated(trace), negated(history)
     bests = [Turn("", e["n_evals"], float(e["fun"]), float(e["violation"])) for e in history]
-    turns, moves = from_entries(trace), dict[str, Move]()
+    turns, moves = from_entries(trace), dict[str, MoveTally]()
     for before, after in pairwise([Turn("", 0, math.nan, math.inf), *turns]):
         move, spent = (
-            moves.setdefault(after.move, Move(after.move, maximize=maximize)),
+            moves.setdefault(after.move, MoveTally(after.move, maximize=maximize)),
             after.end - before.end,
         )
         move.n_evals += spent

@@ -4,7 +4,8 @@ from ccopt._api.explain.findings import Findings
 from ccopt._runtime.evaluation.engine import Occupancy
 
 _FEWEST_WORKERS = 4  # with fewer, full rounds would save little
-_IDLE = 0.4  # of the workers' places in all rounds
+# Advice is given if more than this share of the workers' places stayed empty.
+_IDLE = 0.4
 
 
 def note_occupancy(result: Findings, occupancy: Occupancy, batch_width: int) -> None:

@@ -9,9 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ccopt._api.drawing.axes import STYLE, count_axis, value_axis
-from ccopt._api.explain.activity import Constraints, Variables, constraints_of, variables_of
+from ccopt._api.explain.activity import (
+    ConstraintActivity,
+    VariableActivity,
+    constraints_of,
+    variables_of,
+)
 from ccopt._api.explain.findings import Findings
-from ccopt._api.explain.gains import Move, moves_of
+from ccopt._api.explain.gains import MoveTally, moves_of
 from ccopt._api.explain.summary import headline
 from ccopt._problem.names import printable
 
@@ -60,7 +65,7 @@ def _draw_history(axes: Axes, result: Findings) -> None:
     count_axis(axes.xaxis)
 
 
-def _draw_moves(axes: Axes, moves: list[Move], n_evals: int) -> None:
+def _draw_moves(axes: Axes, moves: list[MoveTally], n_evals: int) -> None:
     """A row for each move and a bar for each turn, whose edge keeps the shortest in sight."""
     shown = moves[:_MAX_NAMES]
     for row, move in enumerate(shown):
@@ -74,7 +79,7 @@ def _draw_moves(axes: Axes, moves: list[Move], n_evals: int) -> None:
     count_axis(axes.xaxis)
 
 
-def _draw_constraints(axes: Axes, found: Constraints) -> None:
+def _draw_constraints(axes: Axes, found: ConstraintActivity) -> None:
     """By how much they fail; if none does, their multipliers, or else their values."""
     shown = found.by_importance()[:_MAX_NAMES]
     if found.fails.any():
@@ -102,7 +107,7 @@ def _draw_constraints(axes: Axes, found: Constraints) -> None:
     axes.set(xlabel=label, title=f"Constraints{part}")
 
 
-def _draw_variables(axes: Axes, found: Variables) -> None:
+def _draw_variables(axes: Axes, found: VariableActivity) -> None:
     """Few get a named row each; many are drawn by their index. An open side has no scale."""
     has_bounds = not np.isnan(found.position[~found.fixed]).any()
     places = np.arange(len(found.names))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccopt._api.explain.activity import constraints_of, variables_of
 from ccopt._api.explain.findings import Findings
-from ccopt._api.explain.gains import Move, late_gain, moves_of
+from ccopt._api.explain.gains import MoveTally, late_gain, moves_of
 from ccopt._problem.arrays import Mask
 from ccopt._problem.names import printable
 
@@ -44,14 +44,14 @@ def groups_in_words(result: Findings) -> str:
     return f"{len(groups):,}, the largest of size {max(map(len, groups), default=0):,}"
 
 
-def spending(moves: list[Move], max_rows: int) -> list[tuple[str, str, str, str]]:
+def spending(moves: list[MoveTally], max_rows: int) -> list[tuple[str, str, str, str]]:
     """Rows of name, evaluations, share and gain. The moves that gained nothing share the last."""
     paid = [move for move in moves if move.gain]
     idle = sorted((move for move in moves if not move.gain), key=lambda move: -move.n_evals)
     rows = [(move.name, f"{move.n_evals:,}", move.percent, move.gain) for move in paid[:max_rows]]
     for label, rest in (("others", paid[max_rows:]), ("no gain", idle)):
         if rest:
-            total = Move(label, sum(m.n_evals for m in rest), sum(m.share for m in rest))
+            total = MoveTally(label, sum(m.n_evals for m in rest), sum(m.share for m in rest))
             names = [f"{move.name} {move.percent}" for move in rest]
             listed = _listed(names, np.ones(len(rest), dtype=bool), min(max_rows, _MOVES_NAMED))
             rows.append((label, f"{total.n_evals:,}", total.percent, listed))

@@ -13,15 +13,18 @@ from ccopt._runtime.evaluation.points import HUGE
 # Points on a line: in steps that floats hold exactly, and as shares of its length.
 _OFFSETS = np.array([0, 743, 1871, 2399, 4127, 5483, 7129, 9011, 10141])
 _POSITIONS = _OFFSETS / _OFFSETS[-1]
-_FEWEST_POINTS = 7  # that must be finite, to leave four degrees of freedom
+# Finite points that a line needs, to leave four degrees of freedom.
+_FEWEST_POINTS = 7
 # A mixed difference adds four errors, so this is 15 of its standard deviations. The margin covers
 # an estimate from so few points, and millions of tests.
 _SIGMAS = 30.0
 # The scatter that a last digit stands for. Four roundings make two places at most, and the place
 # is ten times as large in the next decade.
 _ROUNDING = 0.7
-_LONGER = 1e-5  # of the ranges: a line on which an inner solver's jitter shows, and no curvature
-_JITTER = 1e-8, 1e-3  # relative scatter on that line: less may be curvature, and more is real
+# Length of the line that shows an inner solver's jitter but no curvature, as a share of the ranges.
+_LONGER = 1e-5
+# Relative scatter that counts as jitter: less may be curvature, and more is the function's shape.
+_JITTER = 1e-8, 1e-3
 
 
 @dataclass(frozen=True)

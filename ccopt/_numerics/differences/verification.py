@@ -11,9 +11,11 @@ from ccopt._runtime.evaluation.points import Point, evaluate
 
 # Of the norm of the parts of a directional derivative. One wrong entry in thousands still shows.
 _TOLERANCE = 3e-3
-_ROUND_OFF = 30.0  # units, at the size of an output and of the parts that it is made of
+# Round-off allowed, in units in the last place of an output and of the parts that it is made of.
+_ROUND_OFF = 30.0
 _POSITIONS = np.array([0.0, 0.137, 0.291, 0.408, 0.563, 0.719, 0.843, 1.0])
-_SIGMAS = 8.0  # of the scatter on the line: with so few points, its estimate is rough
+# Scatter allowed, in standard deviations. It is generous, since so few points estimate it roughly.
+_SIGMAS = 8.0
 # Values that were rounded can lie flat on a short line, so it is tried at these lengths.
 _LENGTHS = 1.0, 1e2, 1e4, 1e6
 

@@ -20,11 +20,15 @@ from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.ledger import Best
 from ccopt._runtime.evaluation.points import Point
 
-_LIGHT = 1e-8  # of the heaviest group's effect: half the digits of a lighter one were lost
-_STEP = 0.05  # of a range: long enough to show a light block, short enough for steep terms
-_ULPS = 32  # of the largest of a mixed difference's four values
+# A group is light below this share of the heaviest group's effect: half its digits were lost.
+_LIGHT = 1e-8
+# Probe step, as a share of the range: long enough for a light block, short enough for steep terms.
+_STEP = 0.05
+# Round-off of a mixed difference, in units in the last place of its largest value.
+_ULPS = 32
 _SMALLEST_BLOCK = 5
-_DENSE = 0.6  # of a group: a variable with more partners shows it to be one block
+# A group is one block if some variable interacts with more than this share of it.
+_DENSE = 0.6
 # Blocks for each variable, on average. More are no structure, but the pairs that happened to cross
 # a kink of one dense block.
 _MOST_OVERLAP = 2.0

@@ -9,7 +9,7 @@ from ccopt._numerics.probing.frames import Frames, Unresolved
 from ccopt._numerics.probing.labels import labels_of
 from ccopt._numerics.probing.local import local_pairs
 from ccopt._numerics.probing.matching import Matcher
-from ccopt._numerics.probing.screen import CLEAN_FRAMES, Screen, Split, Witness
+from ccopt._numerics.probing.screen import CLEAN_FRAMES, Interaction, Screen, Split
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.derived import DerivedEvaluator
@@ -83,20 +83,20 @@ class _Graph:
         """Look for edges until sets of variables with none known between them add up."""
         screen, variables = Screen(frames), np.arange(len(self._group_of))
         for _ in range(_QUICK_PASSES if self._skip_dense else _PASSES):
-            witness = screen.run(self._unjoined(rng), CLEAN_FRAMES)
-            if witness is None:
+            interaction = screen.run(self._unjoined(rng), CLEAN_FRAMES)
+            if interaction is None:
                 return
             self.searched[:] = False
-            n_before, interacting = len(self._edges), np.flatnonzero(witness.interacting)
-            pairs, local = local_pairs(witness.frame, variables, interacting, rng)
+            n_before, interacting = len(self._edges), np.flatnonzero(interaction.interacting)
+            pairs, local = local_pairs(interaction.frame, variables, interacting, rng)
             self._add(pairs)
-            witness.interacting[local] = False
+            interaction.interacting[local] = False
             # Constraints that were left over may prove local in the next pass.
-            if witness.interacting[0] or (
-                witness.interacting.any() and len(self._edges) == n_before
+            if interaction.interacting[0] or (
+                interaction.interacting.any() and len(self._edges) == n_before
             ):
-                self._search_groups(witness, rng)
-            if not self.wanted.any() or (len(self._edges) == n_before and witness.faint):
+                self._search_groups(interaction, rng)
+            if not self.wanted.any() or (len(self._edges) == n_before and interaction.faint):
                 return
         if screen.run(self._unjoined(rng), CLEAN_FRAMES):
             self.wanted[:] = False
@@ -128,13 +128,13 @@ class _Graph:
             other[j[one[i]]] = other[i[one[j]]] = False
             yield one, other
 
-    def _search_groups(self, witness: Witness, rng: np.random.Generator) -> None:
+    def _search_groups(self, interaction: Interaction, rng: np.random.Generator) -> None:
         """Put the wanted groups in one row, and resolve those that are sparse enough."""
         numbers = np.flatnonzero(self.wanted)
         sizes = self._sizes[numbers]
         order = np.concatenate([rng.permutation(self._groups[number]) for number in numbers])
-        columns = witness.columns(8 * len(order))
-        frame = witness.frame.only(columns)
+        columns = interaction.columns(8 * len(order))
+        frame = interaction.frame.only(columns)
         bisection = Bisection(frame, np.arange(len(self._group_of)), order)
         starts = np.cumsum(sizes) - sizes
         degree = _degrees(bisection, starts, sizes)
@@ -157,7 +157,7 @@ class _Graph:
             ranges = matcher.ranges
             matcher.halve(needed | (ranges.high - ranges.low > finest[ranges.unit]))
         self._add(order[matcher.pairs])
-        self.searched[:] = len(columns) == witness.interacting.sum()
+        self.searched[:] = len(columns) == interaction.interacting.sum()
         self.wanted[numbers[owner[matcher.failed]]] = False
 
 

@@ -42,27 +42,27 @@ class Grouping:
             # Many rounds mean interactions that show in few frames, so look longer for the last.
             n_frames = min(CLEAN_FRAMES + 3 * max(0, done - 3), _MOST_FRAMES)
             splits = halvings(self.labels, self._rng)
-            witness = self._screen.run(splits, n_frames)
-            if witness and not done:  # Only now, so that a separable function does not pay.
+            interaction = self._screen.run(splits, n_frames)
+            if interaction and not done:  # Only now, so that a separable function does not pay.
                 known = frames.precision
-                frames.precision = with_jitter(frames.evaluator, witness.frame.a, known)
+                frames.precision = with_jitter(frames.evaluator, interaction.frame.a, known)
                 if frames.precision is not known:
-                    witness = self._screen.run(splits, n_frames)
-            faint = witness is None or witness.faint
+                    interaction = self._screen.run(splits, n_frames)
+            faint = interaction is None or interaction.faint
             if faint and done and not fruitless and self._screen.sharpen(splits):
-                witness = self._screen.run(splits, 2 * n_frames)
-            if witness is None:
+                interaction = self._screen.run(splits, 2 * n_frames)
+            if interaction is None:
                 return True
             pairs = np.empty((0, 2), dtype=int) if done else term_pairs(frames)
             if try_local and not len(pairs):
-                columns = np.flatnonzero(witness.interacting)
-                pairs = local_pairs(witness.frame, self.labels, columns, self._rng)[0]
+                columns = np.flatnonzero(interaction.interacting)
+                pairs = local_pairs(interaction.frame, self.labels, columns, self._rng)[0]
                 try_local = len(pairs) > 0
             if not len(pairs):
-                pairs = link(witness, self.labels, self._rng, self._closed)
+                pairs = link(interaction, self.labels, self._rng, self._closed)
             self._merge(pairs)
             fruitless = 0 if len(pairs) else fruitless + 1
-            if fruitless >= _FRUITLESS_ROUNDS and witness.faint:
+            if fruitless >= _FRUITLESS_ROUNDS and interaction.faint:
                 return False
             if fruitless == 3 * _FRUITLESS_ROUNDS:
                 break

@@ -21,7 +21,7 @@ def follow_hubs(bisection: Bisection, waiting: Indices) -> tuple[Indices, Indice
     earlier ones ended at each position, so a unit costs about the entropy of the block sizes.
     """
     size = bisection.size
-    hits = np.zeros(size + 1)  # the last counts the units with no partner
+    hits = np.zeros(size + 1)  # the last entry: units without a partner
     is_hub = np.zeros(size, dtype=bool)
     pairs, wave, done, smooth = [np.empty((0, 2), dtype=int)], _FIRST_WAVE, 0, True
     while done < size:

@@ -7,13 +7,15 @@ from ccopt._numerics.probing.bisection import Bisection
 from ccopt._numerics.probing.frames import Unresolved
 from ccopt._numerics.probing.hubs import follow_hubs
 from ccopt._numerics.probing.matching import Matcher
-from ccopt._numerics.probing.screen import Witness, suspects
+from ccopt._numerics.probing.screen import Interaction, suspects
 from ccopt._problem.arrays import Indices, Mask
 
 
-def link(witness: Witness, labels: Indices, rng: np.random.Generator, closed: Mask) -> Indices:
+def link(
+    interaction: Interaction, labels: Indices, rng: np.random.Generator, closed: Mask
+) -> Indices:
     """Pairs of units that interact. Marks in `closed` the units seen to interact with nothing."""
-    frame = witness.frame.only(witness.columns(len(closed)))
+    frame = interaction.frame.only(interaction.columns(len(closed)))
     order = suspects(frame, labels, rng)
     if 2 * len(order) > frame.evaluator.remaining:
         raise Unresolved("the budget is too small to tell the interacting variables apart")
@@ -24,7 +26,7 @@ def link(witness: Witness, labels: Indices, rng: np.random.Generator, closed: Ma
     ranges = bisection.ranges(
         waiting, np.zeros_like(waiting), np.full_like(waiting, bisection.size)
     )
-    if bisection.size == len(closed) and len(frame.columns) == witness.interacting.sum():
+    if bisection.size == len(closed) and len(frame.columns) == interaction.interacting.sum():
         closed[order[waiting]] = within(*bisection.mixed(ranges))
     matcher = Matcher(bisection, ranges)
     while True:
@@ -35,13 +37,13 @@ def link(witness: Witness, labels: Indices, rng: np.random.Generator, closed: Ma
             break
         matcher.halve(chosen)
     pairs = order[np.vstack([pairs, matcher.pairs])]
-    return pairs if len(pairs) else _trace(witness, labels)
+    return pairs if len(pairs) else _trace(interaction, labels)
 
 
-def _trace(witness: Witness, labels: Indices) -> Indices:
-    """One pair behind the witness itself, for interactions that show in few contexts."""
-    frame = witness.frame.only(np.array([witness.column]))
-    one, other = np.unique(labels[witness.side]), np.unique(labels[~witness.side])
+def _trace(interaction: Interaction, labels: Indices) -> Indices:
+    """One pair behind the interaction itself, for interactions that show in few contexts."""
+    frame = interaction.frame.only(np.array([interaction.column]))
+    one, other = np.unique(labels[interaction.side]), np.unique(labels[~interaction.side])
 
     def search(bisection: Bisection, low: int) -> int:
         last = np.array([bisection.size - 1])
@@ -49,7 +51,7 @@ def _trace(witness: Witness, labels: Indices) -> Indices:
             bisection.first_partners(last, np.array([low]), last, lambda a, b: (a + b) // 2)[0]
         )
 
-    merged = np.where(witness.side, labels, other[0])
+    merged = np.where(interaction.side, labels, other[0])
     i = search(Bisection(frame, merged, np.r_[one, other[0]]), 0)
     j = search(Bisection(frame, labels, np.r_[one[:i], other, one[i]]), i) if i >= 0 else -1
     return np.array([[one[i], other[j - i]]]) if j >= 0 else np.empty((0, 2), dtype=int)

@@ -18,8 +18,10 @@ from ccopt._runtime.evaluation.points import Point, best_point, evaluate
 # A derivative that does not depend on a move mostly comes out the same to the bit. A sum that is
 # taken in another order may differ by so many units of round-off.
 _ULPS = 64
-_CLEAN_FRAMES = 2  # in a row in which no unit has a partner: one from end to end, one anywhere
-_ONE_BY_ONE = 1.5  # units for each probe of a sweep, up to which a probe for each does better
+# Frames in a row without a partner that end the search: one across the box, one anywhere.
+_CLEAN_FRAMES = 2
+# Up to this ratio of units to the probes of a sweep, one probe for each unit does better.
+_ONE_BY_ONE = 1.5
 _MOST_FRAMES = 30
 _CHECK_LENGTH = 1 / 3  # The check's step is the precision to this power, as a share of the ranges.
 
@@ -85,7 +87,7 @@ class Partners:
         rank = np.zeros(len(self.labels), dtype=int)
         rank[units] = self._rng.permutation(len(units))
         restless = np.zeros(len(self.labels), dtype=bool)
-        # No word holds another, so for any two units some probe moves the one and not the other.
+        # No code word contains another, so some probe moves any one unit without any other one.
         for bit in code.T:
             moved = bit[rank[self.labels]] & self._free
             restless |= self._changed(moved) & ~moved

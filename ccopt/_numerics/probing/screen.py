@@ -21,7 +21,7 @@ Split = tuple[Mask, Mask]
 
 
 @dataclass(frozen=True)
-class Witness:
+class Interaction:
     """Proof that something interacts.
 
     Attributes:
@@ -72,10 +72,10 @@ class Screen:
         self.n_clean = 0
         self._largest_mixed = 0.0
 
-    def run(self, splits: Iterator[Split], n_frames: int) -> Witness | None:
+    def run(self, splits: Iterator[Split], n_frames: int) -> Interaction | None:
         """Test up to `n_frames` frames. Stop once few interacting columns can be left."""
         interacting = np.zeros(len(self._frames.precision.floor), dtype=bool)
-        witness, clearest = None, 1.0
+        interaction, clearest = None, 1.0
         self.n_clean, self._largest_mixed = 0, 0.0
         for done in range(1, n_frames + 1):
             one, other = next(splits), next(splits)
@@ -92,13 +92,15 @@ class Screen:
             split, column = np.unravel_index(strength.argmax(), strength.shape)
             if strength[split, column] > clearest:
                 clearest = strength[split, column]
-                witness = Witness(frame, chosen[split][0], int(column), clearest, interacting)
+                interaction = Interaction(
+                    frame, chosen[split][0], int(column), clearest, interacting
+                )
             n_splits = 2 * done
-            self.n_clean = 0 if witness else n_splits
+            self.n_clean = 0 if interaction else n_splits
             # A column with one interacting pair slips through each split with chance 1/2.
-            if witness and done % 3 == 0 and 8 * interacting.sum() < 2**n_splits:
+            if interaction and done % 3 == 0 and 8 * interacting.sum() < 2**n_splits:
                 break
-        return witness
+        return interaction
 
     def finite_frame(self) -> Frame:
         """A new frame whose two points, and two in between, have finite values."""

@@ -15,11 +15,14 @@ from ccopt._problem.bounds import midpoint
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
 _ROUND = 64  # probes between two decodings
-_FEWEST_POOLS = 4  # with fewer, the base points would take much of the cost
+# Least number of pools in a pass. With fewer, the base points would take much of the cost.
+_FEWEST_POOLS = 4
 _WIDEST = 40  # variables in an output, past which a few hundred probes cannot name them
 _ROUNDS = 10
-_PLATEAU = 1.5  # minus the log of the chance that moving one of its variables leaves an output
-_MARGIN = 2.5  # the log of the odds that a variable needs beyond the best of the chance fits
+# Minus the log of the chance that an output stays unchanged when one of its variables moves.
+_PLATEAU = 1.5
+# Log odds by which a variable must explain the changes better than any variable would by chance.
+_MARGIN = 2.5
 # Units in the last place of a pass's largest change. Below, it is round-off where parts cancel.
 _CANCELLED = 300
 _CHUNK_NUMBERS = 2**21

@@ -7,8 +7,10 @@ from ccopt._numerics.probing.screen import halvings
 from ccopt._numerics.probing.supports import output_precision, supports
 from ccopt._problem.arrays import Indices
 
-_FEWEST_VARIABLES = 50  # with fewer, finding partners one by one is as cheap
-_FRAMES = 6  # of two splits each. A mixed difference that they miss is left to the screen.
+# With fewer free variables, finding partners one by one is as cheap as reading the terms.
+_FEWEST_VARIABLES = 50
+# Frames that are tested, with two splits each. The screen finds what they miss.
+_FRAMES = 6
 
 
 def term_pairs(frames: Frames) -> Indices:

@@ -8,8 +8,10 @@ from ccopt._problem.arrays import Mask
 
 # A node with this many neighbours, in square roots of the size, is ordered last, as in AMD.
 _DENSE_DEGREE = 10.0
-_LEAST_PROGRESS = 0.05  # of the nodes: a round that eliminates fewer has reached the dense core
-_MOST_GROWTH = 20  # times the first nonzeros: the fill that the prediction itself may make
+# A round that eliminates less than this share of the nodes has reached the dense core.
+_LEAST_PROGRESS = 0.05
+# Most fill that the prediction itself may make, relative to the first nonzeros.
+_MOST_GROWTH = 20
 _GOLDEN = 0.6180339887498949  # its multiples break ties evenly, with no random numbers
 
 

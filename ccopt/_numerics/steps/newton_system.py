@@ -10,10 +10,14 @@ from scipy.sparse.linalg import splu
 
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-_STIFFNESS = 1e6  # of a binding row, against the largest curvature
-_SLIGHT = 1e-7  # of a row of the Hessian; less negative curvature is taken for round-off
-_LONG_ROW = 40  # variables
-_MARGIN = 1.5  # on the least shift, which would leave the matrix singular
+# Weight of a binding row, relative to the largest curvature.
+_STIFFNESS = 1e6
+# Negative curvature below this share of a Hessian's row is taken for round-off.
+_SLIGHT = 1e-7
+# A row counts as long past this many variables.
+_LONG_ROW = 40
+# Safety factor on the least shift, which would itself leave the matrix singular.
+_MARGIN = 1.5
 
 
 class Curvature(NamedTuple):

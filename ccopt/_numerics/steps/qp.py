@@ -9,7 +9,7 @@ from ccopt._numerics.steps.newton_system import Curvature, ReducedHessian, entry
 from ccopt._numerics.steps.qp_cost import is_quick, is_too_costly
 from ccopt._numerics.steps.qp_first_order import solve_first_order
 from ccopt._numerics.steps.qp_piqp import Solution, solve_with_piqp
-from ccopt._numerics.steps.qp_program import Program, Scaling, Step
+from ccopt._numerics.steps.qp_program import QuadraticProgram, Scaling, Step
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.stopping.long_calls import in_process
 
@@ -35,26 +35,26 @@ def solve_qp(
     The last `2 * n_eq` rows are the upper and then the lower sides of equality bands.
     """
     with np.errstate(all="ignore"):
-        scaling = Scaling(Program(gradient, curvature, jacobian, c, weights, *box, n_eq))
+        scaling = Scaling(QuadraticProgram(gradient, curvature, jacobian, c, weights, *box, n_eq))
         program = scaling.program
         if not program.is_finite():
             return Step(np.zeros(len(gradient)), np.zeros(len(c)), _USUAL_ITERATIONS)
         return scaling.undo(_solve_separable(program) or _solve_coupled(program))
 
 
-def _solve_coupled(program: Program) -> Step:
+def _solve_coupled(program: QuadraticProgram) -> Step:
     if is_too_costly(program):
         return solve_first_order(program)
     # PIQP holds the GIL, so only a process of its own can be stopped.
     return _local_minimum(program) if is_quick(program) else in_process(partial(_quietly, program))
 
 
-def _quietly(program: Program) -> Step:
+def _quietly(program: QuadraticProgram) -> Step:
     with np.errstate(all="ignore"):
         return _local_minimum(program)
 
 
-def _local_minimum(program: Program) -> Step:
+def _local_minimum(program: QuadraticProgram) -> Step:
     """The program is first tried as it stands, since any shift slows the descent's last steps."""
     matrix, jacobian = program.curvature.matrix, program.jacobian
     step, converged, free, binding = solve_with_piqp(program)
@@ -70,7 +70,7 @@ def _local_minimum(program: Program) -> Step:
     return step if converged or program.gain(step.d) > 0 else step._replace(d=0 * step.d)
 
 
-def _convexified(program: Program) -> tuple[Solution, Floats]:
+def _convexified(program: QuadraticProgram) -> tuple[Solution, Floats]:
     """The solution and its shift: one that is enough along the equalities, or else everywhere."""
     m, n = program.jacobian.shape
     rows = np.arange(m)
@@ -84,7 +84,7 @@ def _convexified(program: Program) -> tuple[Solution, Floats]:
     return solution, shift
 
 
-def _solve_separable(program: Program) -> Step | None:
+def _solve_separable(program: QuadraticProgram) -> Step | None:
     """Each variable's own way downhill, if B is diagonal and that step violates no row."""
     g, (matrix, _, signs), jacobian, c, _, low, high, _ = program
     if signs.size or matrix.data[matrix.indices != entry_rows(matrix)].any():

@@ -8,18 +8,21 @@ from scipy import sparse
 
 from ccopt._numerics.steps.fill import factorization_work
 from ccopt._numerics.steps.qp_piqp import dense_is_faster, dense_work
-from ccopt._numerics.steps.qp_program import Program
+from ccopt._numerics.steps.qp_program import QuadraticProgram
 from ccopt._runtime.stopping.long_calls import seems_quick
 
-_QUICK = 1e8  # PIQP's 40 iterations then take under a second
-_ENTRY_WORK = 200  # for each entry of the Newton system: its solves and residuals
+# Work of a factorization up to which PIQP's 40 iterations take under a second.
+_QUICK = 1e8
+# Work of the solves and residuals, for each entry of the Newton system.
+_ENTRY_WORK = 200
 # The first-order method is the less accurate, so it is kept for programs with more variables than
 # this, whose factorization takes seconds and costs more than so many products with the matrices.
 _MANY_VARIABLES, _COSTLY, _PRODUCTS = 1_800, 1e9, 500
-_SHAPES_A_DOUBLING = 4  # programs whose sizes are this near count as alike
+# Size classes for each doubling. Programs of one class share a prediction of their cost.
+_SHAPES_A_DOUBLING = 4
 
 
-def is_quick(program: Program) -> bool:
+def is_quick(program: QuadraticProgram) -> bool:
     """Whether PIQP is done so soon that a stop can wait for it."""
     n, k = program.curvature.columns.shape
     m, entries = len(program.c) - program.n_eq, _entries(program)
@@ -32,7 +35,7 @@ def is_quick(program: Program) -> bool:
     return seems_quick(shape, lambda: room > 0 and _work(program, room) <= room)
 
 
-def is_too_costly(program: Program) -> bool:
+def is_too_costly(program: QuadraticProgram) -> bool:
     """Whether to do without factorizations."""
     if len(program.gradient) <= _MANY_VARIABLES:
         return False
@@ -40,12 +43,12 @@ def is_too_costly(program: Program) -> bool:
     return _work(program, affordable) > affordable
 
 
-def _entries(program: Program) -> int:
+def _entries(program: QuadraticProgram) -> int:
     matrix, columns, _ = program.curvature
     return int(matrix.nnz + columns.size + program.jacobian.nnz + len(program.c) + len(columns))
 
 
-def _work(program: Program, enough: float) -> float:
+def _work(program: QuadraticProgram, enough: float) -> float:
     if dense_is_faster(program):
         return dense_work(program)
     matrix, columns, _ = program.curvature

@@ -6,21 +6,28 @@ elastic row is a Huber function. B need not be convex.
 
 import numpy as np
 
-from ccopt._numerics.steps.qp_program import Program, Step
+from ccopt._numerics.steps.qp_program import QuadraticProgram, Step
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.stopping.long_calls import stop_if_told
 
 # These bound the cost. A step that is left inexact is made up for by the descent's next one.
 _ROUNDS, _ITERATIONS = 15, 150
-_MEMORY = 5  # pairs: more cost L-BFGS-B more time than they save
-_TOLERANCE = 1e-5  # of the residual at the zero step
-_FORCING = 0.03  # of its first residual, at which a round's minimization ends
-_PENALTY = 3.0  # times the curvature that a row meets: each round then removes most of its miss
-_SLOW, _RAISE = 0.25, 4.0  # a round that leaves this share of the miss raises the penalties
-_LEAST_CURVATURE = 1e-2, 1e-8  # of the gradient, and at all: it stands in where B is flat
+# Correction pairs of L-BFGS-B. More cost more time than they save.
+_MEMORY = 5
+# Final residual, relative to that of the zero step.
+_TOLERANCE = 1e-5
+# A round's minimization ends once its residual has fallen by this factor.
+_FORCING = 0.03
+# A row's penalty, relative to the curvature along it. Each round then removes most of its
+# violation.
+_PENALTY = 3.0
+# If a round leaves this share of the violation, the penalties rise by this factor.
+_SLOW, _RAISE = 0.25, 4.0
+# Curvature assumed where B is flat: relative to the gradient, and absolute.
+_LEAST_CURVATURE = 1e-2, 1e-8
 
 
-def solve_first_order(program: Program) -> Step:
+def solve_first_order(program: QuadraticProgram) -> Step:
     """A local minimum, to a few digits. Each gradient counts as an iteration of its work."""
     lagrangian = _Lagrangian(program)
     d: Floats = np.zeros(len(program.gradient))
@@ -44,7 +51,7 @@ def solve_first_order(program: Program) -> Step:
 class _Lagrangian:
     """Residuals and misses are scaled by curvature, so that they compare with each other."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: QuadraticProgram) -> None:
         self._program = program
         self._transposed, self._squares = program.jacobian.T.tocsr(), program.jacobian.power(2)
         least = _LEAST_CURVATURE[0] * np.abs(program.gradient).max() + _LEAST_CURVATURE[1]

@@ -11,7 +11,7 @@ import piqp
 from scipy import sparse
 
 from ccopt._numerics.steps.newton_system import Curvature, entry_rows
-from ccopt._numerics.steps.qp_program import Program, Step
+from ccopt._numerics.steps.qp_program import QuadraticProgram, Step
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.stopping.long_calls import stop_if_told
 
@@ -24,7 +24,8 @@ _TIGHT = {
     "eps_duality_gap_abs": 1e-20,
     "eps_duality_gap_rel": 1e-13,
 }
-_RESIDUAL, _GAP = 1e-7, 1e-5  # where PIQP stalls on a degenerate program
+# The residual and the duality gap at which PIQP stalls on a degenerate program.
+_RESIDUAL, _GAP = 1e-7, 1e-5
 _ROUGH = {"eps_abs": _RESIDUAL, "eps_duality_gap_abs": _GAP}
 _DENSE_SPEED = 10  # how many times as fast the dense factorization does a multiplication
 
@@ -36,7 +37,7 @@ class Solution(NamedTuple):
     binding: Mask  # the rows that hold, being neither slack nor given up
 
 
-def solve_with_piqp(program: Program, rough: bool = False) -> Solution:
+def solve_with_piqp(program: QuadraticProgram, rough: bool = False) -> Solution:
     """PIQP's last iterate. A `rough` run stops before round-off can throw it off course."""
     stop_if_told()
     n, m = len(program.gradient), len(program.c) - program.n_eq
@@ -62,7 +63,7 @@ def solve_with_piqp(program: Program, rough: bool = False) -> Solution:
     return Solution(step, converged, free, np.abs(slack) < np.minimum(y, program.weights - y))
 
 
-def _set_up(program: Program, settings: dict[str, float]) -> Any:
+def _set_up(program: QuadraticProgram, settings: dict[str, float]) -> Any:
     """The dense solver or the sparse one, whichever has less to do."""
     dense = dense_is_faster(program)
     solver: Any = piqp.DenseSolver() if dense else piqp.SparseSolver()
@@ -80,7 +81,7 @@ def _set_up(program: Program, settings: dict[str, float]) -> Any:
     return solver
 
 
-def dense_is_faster(program: Program) -> bool:
+def dense_is_faster(program: QuadraticProgram) -> bool:
     """Compares the multiplications in a factorization, counting only the obvious sparse fill."""
     (n, k), jacobian = program.curvature.columns.shape, program.jacobian
     m = len(program.c) - program.n_eq
@@ -91,17 +92,17 @@ def dense_is_faster(program: Program) -> bool:
     return bool(_dense_multiplications(program) < _DENSE_SPEED * work)
 
 
-def dense_work(program: Program) -> float:
+def dense_work(program: QuadraticProgram) -> float:
     """The sparse multiplications that take as long as the dense factorization."""
     return _dense_multiplications(program) / _DENSE_SPEED
 
 
-def _dense_multiplications(program: Program) -> float:
+def _dense_multiplications(program: QuadraticProgram) -> float:
     m, width = len(program.c) - program.n_eq, len(program.gradient) + len(program.c)
     return width**2 * (width / 3 + m)
 
 
-def standard_form(program: Program) -> dict[str, Any]:
+def standard_form(program: QuadraticProgram) -> dict[str, Any]:
     """Minimize `x'Px/2 + c'x` with `Ax = b`, `h_l <= Gx <= h_u` and `x_l <= x <= x_u`.
 
     `x` is the step, then its products with the low-rank columns, then each row's violation. A band

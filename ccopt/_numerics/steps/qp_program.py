@@ -15,7 +15,7 @@ class Step(NamedTuple):
     iterations: int
 
 
-class Program(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Minimize `g'd + d'Bd/2 + weights' max(0, c + J d)` for `low <= d <= high`.
 
     The last `2 * n_eq` rows are the upper and then the lower sides of equality bands.
@@ -35,7 +35,7 @@ class Program(NamedTuple):
         relief = np.maximum(self.c, 0) - np.maximum(self.c + self.jacobian @ d, 0)
         return float(self.weights @ relief - d @ (self.gradient + self.curvature.times(d) / 2))
 
-    def shifted(self, shift: Floats, centre: Floats) -> "Program":
+    def shifted(self, shift: Floats, centre: Floats) -> "QuadraticProgram":
         """With the proximal term `shift' (d - centre)**2 / 2` added to the objective."""
         matrix = self.curvature.matrix + Curvature.diagonal(shift).matrix
         curvature = self.curvature._replace(matrix=matrix)
@@ -49,7 +49,7 @@ class Program(NamedTuple):
 class Scaling:
     """Brings the box, each row and the objective to size 1, and drops the rows out of reach."""
 
-    def __init__(self, original: Program) -> None:
+    def __init__(self, original: QuadraticProgram) -> None:
         gradient, curvature, jacobian, c, weights, low, high, n_eq = self._original = original
         self._size = size = np.maximum(np.maximum(-low, high), 1e-100)
         row = entry_rows(jacobian)
@@ -75,7 +75,7 @@ class Scaling:
         self._multiplier_unit = scale / row_size
         scaled_rows = coefficients / np.repeat(row_size, lengths), jacobian.indices[kept], starts
         low = np.minimum(low / size, 0.0)
-        self.program = Program(
+        self.program = QuadraticProgram(
             gradient * size / scale,
             Curvature(matrix, columns / np.sqrt(scale), signs),
             sparse.csr_array(scaled_rows, (len(rows), len(size))),

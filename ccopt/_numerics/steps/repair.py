@@ -15,26 +15,37 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 
-INNER_BAND = 1 - 1e-6  # of an equality's tolerance: steps aim here, so that round-off stays inside
+# Steps aim at this share of an equality's tolerance, so that round-off stays inside it.
+INNER_BAND = 1 - 1e-6
 
 # Rounds, each with a new Jacobian.
 _MAX_ROUNDS = 20  # Gauss-Newton needs far fewer where it works at all
-_STALLED = 0.98  # of the violation: a round that leaves more is near a minimum of it
-_DIFFERENCE = 10.0, 0.1  # the step, in square roots of the precision, and at most of the range
+# A round that leaves this share of the violation is near a local minimum of it.
+_STALLED = 0.98
+# Difference step: in square roots of the precision, and at most this share of the range.
+_DIFFERENCE = 10.0, 0.1
 _WIDEST_COLOURED = 500  # variables in one constraint, past which colouring takes too long
 
 # Steps aim a little inside: a curved constraint would be approached from outside for ever, and
 # round-off within the function can be far larger than its value suggests. Distances are shares of
 # the ranges.
-_TINY_ULPS, _TINY_ERRORS = 1e5, 10.0  # a distance below either may be round-off or noise alone
-_NEAR = 1e-3  # no longer distance counts as tiny, or adds to the margin
-_MARGIN = 0.01  # of the distance, which costs the objective little
-_MARGIN_GROWTH = 3.0  # with each try at a tiny distance, until the margin clears the error
-_DEEPEST = 0.99  # of an equality's tolerance: aiming further in would give away objective
+# A distance is tiny below so many units of round-off, or so many of the noise's errors.
+_TINY_ULPS, _TINY_ERRORS = 1e5, 10.0
+# Longest distance that can count as tiny, or add to the margin.
+_NEAR = 1e-3
+# Inward margin, as a share of the distance. So little costs the objective next to nothing.
+_MARGIN = 0.01
+# Growth of the margin with each try at a tiny distance, until it clears the error.
+_MARGIN_GROWTH = 3.0
+# The margin stops at this share of an equality's tolerance, since more would cost objective.
+_DEEPEST = 0.99
 
-_RADIUS = 100.0  # times the distance, as constraints that meet at a sharp angle need
-_WIDENING = 10.0  # of that radius: nearly dependent constraints need a still longer step
-_PENALTY = 1e3  # times the radius, so that the QP puts feasibility before a short step
+# Trust radius, in distances. Constraints that meet at a sharp angle need such long steps.
+_RADIUS = 100.0
+# Factor by which that radius may grow, for nearly dependent constraints.
+_WIDENING = 10.0
+# Penalty weight, relative to the radius, so that the QP puts feasibility before a short step.
+_PENALTY = 1e3
 
 
 def repair(evaluator: Evaluator, point: Point, n_evals: int) -> Point:

@@ -8,10 +8,14 @@ from ccopt._problem.bounds import finite_limits
 from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 
-EVALS_PER_WORK = 5  # what an iteration counts as, so that small problems stay quick
+# The evaluations that an iteration of linear algebra counts as, so that small problems stay quick.
+EVALS_PER_WORK = 5
 _GROWTH = 10.0  # the factor by which one step may enlarge a variable without a bound
-_DECADES = 1e4  # the ratio of the bounds
-_VAST, _LEAST_RANGE = 1e4, 20.0  # in the user's units; the latter as for a variable without bounds
+# A positive variable spans decades if its bounds have at least this ratio.
+_DECADES = 1e4
+# In the user's units: the width past which bounds may stand in for none, and the range then
+# assumed.
+_VAST, _LEAST_RANGE = 1e4, 20.0
 SIGMAS = 2.0  # standard deviations of measured noise that count as its bound
 
 

@@ -9,9 +9,13 @@ from ccopt._problem.arrays import Floats
 # Below this ratio the model has failed. Any better step may grow the region: one that proves too
 # long costs an evaluation, and one that was too short costs a whole gradient.
 POOR_RATIO = 0.2
-_SHRINK = 0.35  # of the step, not of the radius, so that the next step is sure to differ
-_GROW = 2.5  # less than 1 / _SHRINK, so that the length that failed is not tried again at once
-_AT_EDGE = 0.9  # of the radius: a shorter step was not held back by it
+# The radius after a failure, relative to the step's length, so that the next step is sure to
+# differ.
+_SHRINK = 0.35
+# The radius's growth. It is below 1 / _SHRINK, so a length that failed is not tried again at once.
+_GROW = 2.5
+# A step shorter than this share of the radius was not limited by it.
+_AT_EDGE = 0.9
 
 
 @overload

@@ -29,8 +29,8 @@ DERIVATIVES = b"D"  # From the user's derivative functions, one record a call; s
 PAIRED = b"E"  # Likewise those that came beside the values, one record an evaluation.
 OLD_BEST = b"X"  # The best point at that time, without values. Better ones may follow unrecorded.
 # These hold JSON.
-SETTINGS = b"S"  # Replace the earlier ones.
-NAMES = b"N"  # Of the constraints.
+SETTINGS = b"S"  # The settings, in place of any earlier ones.
+NAMES = b"N"  # The names of the constraints.
 GROUPS = b"G"  # The decomposition.
 LEG = b"L"  # The search begins anew here, from the best point and the groups before it.
 RESULT = b"R"  # Stands for the evaluations of a run that kept no checkpoint.

@@ -13,7 +13,8 @@ from ccopt._problem.returns import plain
 # A second-order difference balances truncation and round-off at this step, and errs by its square.
 _STEP = EPS ** (1 / 3)
 CHEAP_PRECISION = _STEP**2
-_LEAST_SIZE = 1e-2  # of the range, or of 1 if that is less, for a variable near zero
+# The size assumed for a variable near zero: this share of its range, or of 1 if that is less.
+_LEAST_SIZE = 1e-2
 
 
 def cheap_jacobian(problem: Problem, function: Callable[..., Any], x: Floats, *args: Any) -> Floats:

@@ -16,14 +16,21 @@ from ccopt._runtime.stopping.long_calls import in_process
 
 # Lengths are shares of the variables' ranges.
 _DIFFERENCE = 1e-7  # near the square root of the precision, as suits a forward difference
-_NEWTON_STEPS = 30  # of a projection, which converges in a few where it does at all
-_SLOW = 0.1  # of the violation: a step that leaves more calls for a new Jacobian
-_OVERSHOOT = 1e-3  # of the violation, since a curved boundary is else approached for ever
+# Most steps of a projection, which converges in a few where it does at all.
+_NEWTON_STEPS = 30
+# A step that leaves more than this share of the violation calls for a new Jacobian.
+_SLOW = 0.1
+# Steps overshoot by this share of the violation, or a curved boundary would be approached for ever.
+_OVERSHOOT = 1e-3
 _LEAST_MARGIN = 1e-14  # a few units of round-off
-_DEPTHS = 10.0 ** -np.arange(0.5, 6, 0.5)  # that are tried for the anchor, the largest first
-_STARTS = 30  # random ones for finding the anchor, where a projection from nearby has failed
-_HALVINGS = 12  # of the way to a point inside: enough for a sample, and a descent projects
-_QUICK_NNLS = 1e9  # multiplications, a third of a second: `nnls` holds the GIL
+# Distances from the boundary that are tried for the anchor, the largest first.
+_DEPTHS = 10.0 ** -np.arange(0.5, 6, 0.5)
+# Random starts for finding the anchor, where a projection from nearby has failed.
+_STARTS = 30
+# Bisections of the way to a point inside. That is enough for a sample; a descent projects instead.
+_HALVINGS = 12
+# Multiplications past which `nnls`, which holds the GIL, takes over a third of a second.
+_QUICK_NNLS = 1e9
 
 
 class Region:

@@ -11,7 +11,8 @@ from ccopt._problem.values import Values, objective_parts
 # gets fewer, since its passes over one batch of them would else take seconds.
 _MOST_ENTRIES, _MANY_TERMS, _MOST_OF_MANY = 2e7, 20_000, 5e6
 _SAMPLES = 4  # variables that are moved alone: enough to tell all terms from a few
-_SHARE = 0.1  # of the budget that is left: with less than these probes need, no descent begins
+# Most of the remaining budget that these probes may take. On a smaller budget no descent begins.
+_SHARE = 0.1
 
 
 def fit(n_terms: int, n_entries: float) -> bool:

@@ -28,7 +28,7 @@ from ccopt._runtime.evaluation.rounds import Rounds
 
 _BATCH_NUMBERS, _FOR_WHOLE_ROUNDS = 2**20, 8
 # Random points tried, when all have failed so far, to learn how many constraints there are.
-_BLIND_TRIES = 1000
+_LAYOUT_TRIES = 1000
 
 
 class Evaluator:
@@ -194,7 +194,7 @@ class Evaluator:
         rng = np.random.default_rng(self.n_evals)
         self._spend(midpoint(self.lower, self.upper)[None])
         while not self._ledger.layout.known:
-            if self.n_evals >= _BLIND_TRIES:
+            if self.n_evals >= _LAYOUT_TRIES:
                 self._dispatcher.control.stop("no point gave values")
             n_points = min(1 + self.n_evals // 4, self.batch_size)
             self._spend(rng.uniform(self.lower, self.upper, (n_points, self.dim)))

@@ -18,7 +18,8 @@ from ccopt._runtime.domain.domain import Domain
 # A search needs steps more than it needs full rounds, so these are narrowed until the evaluations
 # that are left pay for so many.
 _ROUNDS_LEFT = 32
-_FORESEEN = 8  # rounds, at most: beside more, one that is partly empty matters little
+# Most rounds of points that are foreseen. Among more, one partly empty round matters little.
+_FORESEEN = 8
 
 
 class Budgeted(Protocol):

@@ -30,7 +30,7 @@ class Turn(NamedTuple):
         return (True, math.inf, math.inf) if failed else (False, self.violation, self.fun)
 
 
-class _Block(NamedTuple):
+class _Scope(NamedTuple):
     """One `with` block, which is told from others of its name by its identity."""
 
     move: str
@@ -46,14 +46,14 @@ class Trace:
     def __init__(self, now: Callable[[], tuple[int, float, float]]) -> None:
         self._now = now
         self._turns: list[Turn] = []
-        self._open = _Block("evaluate")
+        self._open = _Scope("evaluate")
         # The block of the last entry, for as long as that may still grow.
-        self._growing: _Block | None = None
+        self._growing: _Scope | None = None
 
     @contextmanager
     def turn(self, move: str) -> Iterator[None]:
         """Book the evaluations of the block under the name `move`."""
-        outer, block = self._open, _Block(move)
+        outer, block = self._open, _Scope(move)
         try:
             self._switch(block)
             yield
@@ -79,7 +79,7 @@ class Trace:
         """Let these turns stand for the evaluations so far."""
         self._turns, self._growing = _bounded(list(turns)), None
 
-    def _switch(self, block: _Block) -> None:
+    def _switch(self, block: _Scope) -> None:
         closed = Turn(self._open.move, *self._now())
         if closed.end > (self._turns[-1].end if self._turns else 0):
             if self._open is self._growing:  # The turns inside it spent nothing.

@@ -22,7 +22,7 @@ _POLL_SECONDS = 0.05
 # Nonzeros of a linear program. HiGHS takes hundredths of a second below the first. Past the second
 # it can take minutes, too long to leave running in a thread.
 _QUICK_NONZEROS, _LONG_NONZEROS = 2_000, 200_000
-_LONG_ROWS = 4_000  # likewise: the simplex method takes a few pivots a row
+_LONG_ROWS = 4_000  # rows that are as slow: the simplex method takes a few pivots a row
 
 
 class Rules(Protocol):
