@@ -8,11 +8,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ccopt._api.evaluated import read_evaluated
+from ccopt._api.pipeline import Pipeline, decompose_alone
 from ccopt._api.progress_bar import bar_for
 from ccopt._api.result import Result
 from ccopt._api.run import Run, seconds
 from ccopt._api.settings import describe, describe_plugin
-from ccopt._api.stages import Search, decompose_alone
 from ccopt._api.start import with_start
 from ccopt._files.storage import PathLike
 from ccopt._plugins.decomposition import Decomposition
@@ -208,8 +208,9 @@ def minimize(
     )
     try:
         own = None if on_top else share
-        search = Search(decomposer, optimizer, handler, start, own, repair, budget_given, earlier)
-        run.carry_out(search)
+        run.carry_out(
+            Pipeline(decomposer, optimizer, handler, start, own, repair, budget_given, earlier)
+        )
     except EvaluationError as error:
         error.result = run.result()
         raise
