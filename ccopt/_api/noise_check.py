@@ -62,14 +62,16 @@ class NoiseCheck:
             self._optimum_waits = True
             self._evaluator.hold_back(1)
 
-    def make_due_checks(self, meets_target: bool = False) -> None:
-        """Between two batches of a search."""
+    def make_due_checks(self, meets_target: bool = False, in_search: bool = True) -> None:
+        """Between two batches. A decomposer's cost stays its own, unless it meets the target."""
         noise, n_evals = self._noise, self._ledger.n_evals
         if noise.is_random:
             return
         if not self._begun and (meets_target or self._wanted):
             with self._evaluator.aside():
                 self.check_once()
+        if not (in_search or meets_target):
+            return
         if noise.suspect is not None:
             suspect, noise.suspect = noise.suspect, None
             if self._n_suspects < _SUSPECTS and self._may_add_checks:

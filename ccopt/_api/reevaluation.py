@@ -63,7 +63,7 @@ class Reevaluation:
             return
         target = self._control.target
         claimed = target is not None and self._ledger.rank <= (False, 0.0, target)
-        self.check.make_due_checks(claimed)
+        self.check.make_due_checks(claimed, self._control.stage == "optimize")
         if self._noise.is_random:
             self.hold_back()
             if self._shortlist is not None:

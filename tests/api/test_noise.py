@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from doubles import Recorder, box, outcome, same, solve
+from doubles import Recorder, Sampler, box, outcome, same, solve
 
 import ccopt
 import ccopt.optimizers
@@ -154,3 +154,9 @@ def test_few_digits_scatter_but_are_not_random():
 
     solve(box(lambda x: np.round(1 + bowl(x), 6)), optimizer=Looking(), max_evals=150)
     assert seen[0].deviation is not None and not seen[0].is_random and seen[0].n_agreed > 1
+
+
+def test_later_checks_add_nothing_to_the_cost_of_a_decomposer():
+    alone = ccopt.decompose(box(), decomposer=Sampler(250), seed=1)
+    assert solve(box(), decomposer=Sampler(250), max_evals=600).decomposition.n_evals == 251
+    assert alone.n_evals == 251
