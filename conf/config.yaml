@@ -16,7 +16,7 @@ dim: 100
 seed: null # drawn and recorded; 0 in a sweep
 max_evals: null # grows with dim and the decomposer; no limit for stage=decompose
 x0: null # a file, or a list of numbers
-evaluated: null # earlier evaluations: a checkpoint, an .npz or a .csv file
+evaluated: null # earlier evaluations: a checkpoint, an .npz file or a table
 target: null
 time_limit: null # seconds
 decomposition_share: 0.5

@@ -11,7 +11,7 @@ from doubles import Recorder, adds_up
 import ccopt
 from ccopt._api import result
 from ccopt._api.start import read_start
-from ccopt._files import group_files, read_groups
+from ccopt._files.groups import DECOMPOSITION_FORMAT, read_groups
 from ccopt._runtime.checkpoint import journal
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -48,7 +48,7 @@ def sample_run(objective, terms=False, **options):
 
 def test_each_current_format_has_a_sample():
     assert (SAMPLES / f"result-{result.FORMAT_VERSION}.json").exists()
-    assert (SAMPLES / f"decomposition-{group_files.DECOMPOSITION_FORMAT}.json").exists()
+    assert (SAMPLES / f"decomposition-{DECOMPOSITION_FORMAT}.json").exists()
     assert (SAMPLES / f"checkpoint-{journal.FORMAT_VERSION}.bin").exists()
 
 

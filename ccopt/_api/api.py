@@ -137,8 +137,8 @@ def minimize(
             into so many calls. Unlike `n_jobs`, it changes the run that a seed gives.
         x0: A start point or the path of one. It is evaluated first.
         evaluated: Earlier evaluations, which cost nothing: a dictionary of the points `"x"` and
-            their values `"f"`, `"g"` and `"h"`, an `Evaluations`, or the path of a checkpoint, an
-            `.npz` or a `.csv` file. The best is evaluated again, and the search starts there.
+            their values `"f"`, `"g"` and `"h"`, an `Evaluations`, a DataFrame, or the path of a
+            checkpoint or a table. The best is evaluated again, and the search starts there.
         checkpoint: A file that the run is saved to, and resumed from if it exists. A larger
             `max_evals` continues it.
         decomposition_share: The share of `max_evals` that the decomposer may spend.

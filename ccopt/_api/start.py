@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ccopt._files.point_files import checked_point, read_point
+from ccopt._files.points import read_point
 from ccopt._files.storage import PathLike
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats, finite_limits, inside
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, require_size, searched, shaped_like, with_labels
-from ccopt._runtime.checkpoint.contents import stored_best
+from ccopt._runtime.checkpoint.contents import read_contents, stored_best
+from ccopt._runtime.checkpoint.evaluations import stored_order
 from ccopt._runtime.checkpoint.journal import is_journal
 
 
@@ -51,5 +52,8 @@ def read_start(
 ) -> Floats:
     """The point in a file, or the best point of a checkpoint."""
     if is_journal(file := Path(os.path.expanduser(path))):
-        return checked_point(stored_best(file), path, dim)
+        point = stored_best(file)
+        if dim not in (None, len(point)):
+            raise InputError(f"{path} holds {len(point)} numbers for {dim} variables")
+        return point[stored_order(read_contents(file).about.get("names"), names, path)]
     return read_point(path, dim, names, shape)

@@ -75,7 +75,7 @@ def _program(options: Settings, dim: int | None, has_x0: bool) -> Problem:
     names = list(map(str, names)) if isinstance(names, list) else None
     for side in ("lower", "upper"):
         if isinstance(path := options.get(side), str) and not is_number(path):
-            options[side] = read_point(path, len(names) if names else dim, names)
+            options[side] = read_point(path, len(names) if names else dim, names, side=side)
     if isinstance(listed := options.get("choices"), dict):  # A stored key is always a text.
         is_index = {key: str(key).isdecimal() and str(key) not in (names or ()) for key in listed}
         options["choices"] = {int(key) if is_index[key] else key: listed[key] for key in listed}

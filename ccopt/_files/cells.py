@@ -28,7 +28,8 @@ class Role(Enum):
         r"((start|starting|init|initial|best|optimal) ?)?(values?|val|guess|point|x ?0)|start|init"
         r"|initial|best|solution|optimum|(start)?wert|valeur|valore?|waarde|значение|初?始?值|値"
     )
-    BOUND = r"(lower|upper|low|high|min|max|minimum|maximum)( ?(bound|limit|value))?|[lu]b|x[lu]"
+    LOWER = r"(lower|low|min|minimum)( ?(bound|limit|value)s?)?|lb|xl"
+    UPPER = r"(upper|high|max|maximum)( ?(bound|limit|value)s?)?|ub|xu"
     GROUP = (
         r"(groups?|label|block|cluster|(sub ?)?(system|component)|partition|community|gruppe|groupe"
         r"|grupo)( ?(name|id|index|no|number|label))?"
@@ -44,8 +45,10 @@ def _number(decimal: str, thousands: str) -> re.Pattern[str]:
 _WITH_POINT, _WITH_COMMA = _number(r"\.\d*", ","), _number(r",\d+", ".")
 _UNIT = re.compile(r"\s*[(\[].*")
 # Brackets, and the calls that Python and R print around numbers. `c(1)` is a name.
-_WRAPPING = re.compile(r"\b(?:(?:np|numpy)\.\w+|array|tensor)\(|^c\((?![^,]*\))|[][(){}'\"]")
+CALL = r"\b(?:(?:np|numpy|jnp|torch)\.)?(?:(?:as)?array|Array|tensor|(?:float|u?int)\d*)\("
+_WRAPPING = re.compile(rf"""{CALL}|^c\((?![^,]*\))|[][(){{}}'"]""")
 _ITEM = re.compile(r"[^\s,;|]+")
+PADDING = {"nan", "na", "none", "null", "<na>"}  # after the members of a short group
 
 
 @lru_cache(maxsize=256)
@@ -98,7 +101,7 @@ def to_floats(cells: Sequence[Cell], path: PathLike, *, comma_is_decimal: bool) 
     return [float(cell.text.translate(plain)) for cell in cells]
 
 
-def fault(path: PathLike, line: int, cause: str) -> InputError:
+def fault(path: PathLike, line: int, cause: str, kind: type[InputError] = InputError) -> InputError:
     """The error for a line of a file, or with 0 for the whole of it."""
     where = f", line {line}" if line > 0 else f", entry {-line}" if line else ""
-    return InputError(f"{path}{where}: {cause}")
+    return kind(f"{path}{where}: {cause}")

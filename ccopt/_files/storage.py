@@ -1,6 +1,5 @@
 """Bytes, text and JSON to and from disk."""
 
-import codecs
 import json
 import math
 import os
@@ -14,13 +13,6 @@ from ccopt._problem.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LOAD_IT = "load it yourself and pass the values in Python"
 _BINARY = {
     b"PK\x03\x04": "a spreadsheet or archive",
@@ -56,10 +48,7 @@ def decode_text(data: bytes, path: PathLike, *, any_code_page: bool = False) -> 
     for start, kind in _BINARY.items():
         if data.startswith(start) and b"\0" in data:
             raise InputError(f"{path} is {kind}, not text; save it as CSV or plain text")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    if encoding == "utf-8" and 10 * (even + odd) > len(data[:200]):  # more than a stray one
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    encoding = json.detect_encoding(data).removesuffix("-sig")  # by the mark, or by the zeros
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

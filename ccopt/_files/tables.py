@@ -1,15 +1,16 @@
 """A table as a file held it: titles, a header, and rows of cells that are still text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from ccopt._files.cells import Cell, Role, role
 from ccopt._files.storage import PathLike
+from ccopt._files.variables import rows_by_number
 
 # What parts the cells, if no one character does: single spaces, wider gaps, spaces and commas
-# alike, or the file's own syntax.
+# alike, or the syntax of JSON and of lists.
 SPACES, ALIGNED, ANY, SYNTAX = "spaces", "aligned", "any", "syntax"
 SAMPLE = 50  # The rows at each end that decide the delimiter, the header and a column's kind.
 
@@ -25,13 +26,13 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of data.
+    """Rows of cells.
 
     Attributes:
         header: A word for each column, or none at all.
         titles: The lines that were passed over, the header's included.
         keyed: Whether the first column is known to hold keys, as in lines of `key: ...`.
-        margin: How many empty columns stood to the left of it.
+        quoted: Whether the first column is in quotes, as R writes the names of rows.
     """
 
     path: PathLike
@@ -40,7 +41,7 @@ class Table:
     titles: list[Row] = field(default_factory=list)
     delimiter: str = SYNTAX
     keyed: bool = False
-    margin: int = 0
+    quoted: bool = False
 
     @cached_property
     def width(self) -> int:
@@ -92,19 +93,26 @@ class Table:
         word = self.header[j] if j < len(self.header) else ""
         return f"column {word[:40]!r}" if word else f"column {j + 1}"
 
-    def may_have_column_numbers(self, starts: Sequence[int] = (0,)) -> bool:
-        """Whether the first row may be the header that pandas gives to columns without a name."""
-        first = self.rows[0].cells
-        if self.header or self.keyed or self.delimiter in (ANY, SYNTAX) or len(self.rows) < 2:
-            return False
-        leaves_out_index = len(first) + 1 == self.width and counts(self.texts(0)[1:])
-        return (len(first) == self.width or leaves_out_index) and counts(first, starts)
+    def skipped(self) -> str:
+        """For a message about missing numbers: the line that may have been meant to hold them."""
+        if not self.titles or len(self.header) > 1:
+            return ""
+        line, words = self.titles[-1]
+        return f"; line {line}, {' '.join(words).strip()[:40]!r}, was taken for a title"
 
-    def under_first_row(self) -> "Table":
-        """The table with its first row as the header."""
-        first, *rows = self.rows
-        header = [""] * (self.width - len(first.cells)) + first.cells
-        return replace(self, rows=rows, header=header, titles=[*self.titles, first])
+    def without_indices(self) -> Iterator[tuple[str, "Table"]]:
+        """The table if its first column or row only numbers the others, and which of them does."""
+        if self.keyed or self.delimiter in (ANY, SYNTAX) or len(self.rows) < 2:
+            return
+        down, (first, *rest) = self.texts(0), self.rows
+        is_beside_others = not self.roles[0] and all(len(cells) > 1 for _, cells in self.rows)
+        if is_beside_others and all(map(str.isdecimal, down)) and rows_by_number(down):
+            yield "column", replace(self, keyed=True)
+        corner = [""] * (self.width - len(first.cells))
+        starts = (0, 1) if len(rest) == 1 and self.width > 1 else (0,)
+        fits = not corner or (len(corner) == 1 and counts(down[1:]))
+        if not self.header and fits and counts(first.cells, starts):
+            yield "row", replace(self, rows=rest, header=corner + first.cells)
 
     def transposed(self, *, labelled: bool) -> "Table":
         """The header as the first column and, if the rows are `labelled`, the reverse."""
@@ -117,11 +125,3 @@ class Table:
 def counts(texts: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
     """Whether the texts count up from 0 or 1, as the numbers of rows and columns do."""
     return any(all(text == str(i) for i, text in enumerate(texts, first)) for first in starts)
-
-
-def skipped(titles: list[Row]) -> str:
-    """For a message about missing numbers: the line that may have been meant to hold them."""
-    if not titles or sum(bool(role(word)) for word in titles[-1].cells) > 1:
-        return ""
-    line, words = titles[-1]
-    return f"; line {line}, {' '.join(words).strip()[:40]!r}, was taken for a title"

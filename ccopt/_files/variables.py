@@ -8,9 +8,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
-from ccopt._files.cells import Cell, fault, whole
+from ccopt._files.cells import Cell, fault, role, whole
 from ccopt._files.storage import PathLike
 from ccopt._problem.partition import some
 
@@ -38,6 +37,14 @@ class Variables:
     def is_name(self, label: str) -> bool:
         """Whether a variable has this name."""
         return self.find(label) is not None
+
+    def is_variable(self, label: str) -> bool:
+        """Whether it is a variable's name, or the likes of `x3`."""
+        return self.is_name(label) or x_number(label) is not None
+
+    def knows(self, word: str) -> bool:
+        """Whether a word of a header means anything."""
+        return bool(word and role(word)) or self.is_variable(word)
 
     def rows_by_name(self, labels: list[Cell], path: PathLike) -> list[int]:
         """For each variable, the position of its name among `labels`."""
@@ -92,15 +99,9 @@ def rows_by_number(labels: Sequence[str]) -> list[int] | None:
     return None
 
 
-def sorted_as_text(labels: Sequence[str]) -> tuple[str, str] | None:
-    """Two neighbours such as `p10` and `p2`, if the labels were sorted letter by letter."""
-    if list(labels) not in (sorted(labels), sorted(labels, key=str.casefold)):
-        return None
-    for pair in pairwise(labels):
-        first, second = ([int(n) for n in _DIGITS.findall(label)] for label in pair)
-        if first > second and _DIGITS.sub("0", pair[0]) == _DIGITS.sub("0", pair[1]):
-            return pair
-    return None
+def by_numbers(label: str) -> str:
+    """A key that sorts `p2` before `p10`."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(15), label.casefold())
 
 
 def _loose(label: str) -> str:

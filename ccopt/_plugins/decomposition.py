@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ccopt._files.group_files import DECOMPOSITION_FORMAT, read_groups
+from ccopt._files.groups import DECOMPOSITION_FORMAT, read_groups
 from ccopt._files.storage import (
     PathLike,
     check_version,

@@ -125,8 +125,8 @@ def test_faulty_groups_name_file_line_and_cause(saved, text, message):
         ("1\nnan\n2", 3, "line 2: 'nan' is not a finite number"),
         ("1\n2\n3x", 3, "line 3: '3x' is not a number"),
         ("1.5\n(2.5)\n3", 3, r"line 2: \(2.5\) is ambiguous"),
-        ("0,5\n1,5", 2, "line 1: ambiguous"),
-        ("1,5\n2,25", None, "line 1: ambiguous"),
+        ("0,5\n1,5", 2, "ambiguous"),
+        ("1,5\n2,25", None, "ambiguous"),
         ("1,234\n5,678\n7,000", 3, "6 numbers for 3 variables"),
     ],
 )

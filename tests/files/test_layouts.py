@@ -125,9 +125,9 @@ def test_the_names_tell_the_code_page(saved, names, encoding):
         ("a,1,5 / b,2,6 / c,3.5,7 / d,4,8", None, "column 2 or column 3"),
         ("start,best / 1,5 / 2,6 / 3,7 / 4,8", None, "'start'.*, or from column 'best'"),
         ("name,value / a,1 / b, / c,3 / d,4", None, "line 3: the value is missing"),
-        ("variable,value / 0,1 / 1,2 / 1,3 / 3,4", None, "line 4: variable '1' is repeated"),
-        ("variable,value / 0,1 / 1,2 / 2,3 / 7,4", None, "line 5: variable '7' is not one of 4"),
-        ("p1,1 / p10,2 / p2,3 / q1,4", None, "'p10' before 'p2'"),
+        ("variable,value / 0,1 / 1,2 / 1,3 / 3,4", None, "line 4: '1' does not fit"),
+        ("variable,value / 0,1 / 1,2 / 2,3 / 7,4", None, "line 5: '7' does not fit"),
+        ("p1,1 / p10,2 / p2,3 / q1,4", None, "file's order, p1, p10, p2"),
         ("a;1,5 / b;2.5 / c;3 / d;4", None, "line 1: '1,5' has a decimal comma"),
         ("a,1 / b,5 % / c,3 / d,4", None, "line 2: '5 %' is not a number"),
         ("widht,1 / Pump 1,2 / gap,3 / load,4", NAMES[:4], "line 1: .* did you mean 'width'"),
@@ -139,6 +139,48 @@ def test_the_names_tell_the_code_page(saved, names, encoding):
 def test_a_point_in_doubt_is_refused(saved, text, names, message):
     with pytest.raises(InputError, match=message):
         read_point(saved(text), 4, names)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x0 = 0.5*[1 2 3];",
+        "x0 = /  /    1.0e+03 * /  /     1.2005 /     0.0015 /     0.2500",
+        "scale: 1000 / 1 / 2 / 3",
+        "x0 = [1 2 3] * 2",
+        "x0 = [1 2 3]/2",
+        "x0 = [pi 2 3]",
+        "x0 = [ / pi / 2 / 3]",
+        "x0 = [1:3]",
+        "x0 = [1, 2, ..., 9]",
+        "x0 = [4 5; 6 7]'",
+        "x0 = [1, 2,",
+        "x0 = linspace(0, 1, 5)",
+        "x0 = np.full(3, 0.5)",
+        "x0 = 1/2 2 3",
+        "1/2, 2, 3",
+        "a = 2 * pi / b = 3 * pi",
+        "a = pi * 2 / b = pi * 3",
+        "a = - 2 / b = - 3",
+    ],
+)
+def test_text_that_could_change_the_numbers_is_refused_with_its_line(saved, text):
+    with pytest.raises(InputError, match=r"line \d"):
+        read_point(saved(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,min,value,max / a,0,1,Inf / b,-inf,2,5",
+        ",a,b / lb,0,-inf / ub,inf,5",
+        "lb = [0 -Inf]; / ub = [Inf 5];",
+        '{"lower": [0, -Infinity], "upper": [Infinity, 5]}',
+    ],
+)
+def test_one_table_holds_both_sides_of_the_bounds(saved, text):
+    assert read_point(saved(text), 2, side="lower").tolist() == [0, -np.inf]
+    assert read_point(saved(text), 2, side="upper").tolist() == [np.inf, 5]
 
 
 def test_a_solution_is_read_back_whatever_its_names(tmp_path):
@@ -178,6 +220,8 @@ def test_a_table_on_its_side_is_refused(saved):
         "cluster / A / B / C / A / C / C",
         "0 / 1 / 2 / 0 / 2 / 2",
         "[0, 1, 2, 0, 2, 2]",
+        "groups = {[1 4], 2, [3 5 6]};",
+        "[1 4 NaN; 2 NaN NaN; 3 5 6]",
         "x1,x4,x2,x3,x5,x6 / 1,1,2,3,3,3",
         "Variable groups / 0 3 / 1 / 2 4 5",
         "{0: [0, 3], 1: [1], 2: [2, 4, 5]}",
@@ -217,7 +261,6 @@ def test_groups_are_matched_by_name(saved, text):
         ("0,a,u / 1,a,v / 2,b,u / 3,b,v", None, "groups in column 2, or .* in column 3"),
         ("variable,group / 0, / 1, / 2, / 3,", None, "line 2: it should hold a variable and its"),
         ('{"a": [0, 1], "b": [2, "x"]}', None, "entry 2: 'x' is not a number"),
-        ("0,pump / 1,pump\xff / 2,b / 3,b", None, "may be one group or two"),
         ("0,1.5 / 1,1.5 / 2,2.5 / 3,2.5", None, "'1.5' is not a whole number"),
         ("0 1 / 1 2 / 2 3 / 3 0", None, "variable 1 is repeated"),
     ],
@@ -225,6 +268,11 @@ def test_groups_are_matched_by_name(saved, text):
 def test_groups_in_doubt_are_refused(saved, text, names, message):
     with pytest.raises(InputError, match=message):
         read_groups(saved(text), 4, names)
+
+
+def test_labels_that_differ_by_a_stray_character_draw_a_warning(saved):
+    with pytest.warns(UserWarning, match="'pump', 'pump\xff' are different groups"):
+        assert len(read_groups(saved("0,pump / 1,pump\xff / 2,b / 3,b"), 4)) == 3
 
 
 def test_lines_that_each_say_group_are_not_one_group_of_that_name(saved):
@@ -277,6 +325,11 @@ def test_what_was_understood_is_logged_and_what_was_inferred_is_a_warning(saved,
 def test_far_more_numbers_than_variables_are_refused_unparsed(saved, read, text):
     with pytest.raises(InputError, match=r"too long: the limit for 10 variables is 1[03],[03]00"):
         read(saved(text), 10)
+
+
+def test_far_more_rows_than_variables_are_refused_unsplit(saved):
+    with pytest.raises(InputError, match="over 1,010 rows"):
+        read_groups(saved("1 / " * 5000), 10)
 
 
 def test_a_numpy_file_of_another_size_is_refused(tmp_path):

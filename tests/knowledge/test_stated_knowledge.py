@@ -113,7 +113,6 @@ def test_what_cannot_be_meant_is_refused(stated, message):
     [
         ({"x0": [2, 0]}, "x0 is not among the choices: variable 0 is 2"),
         ({"x0": pd.Series({"pipe": 4, "flow": 0})}, "missing: 'rate'; unknown: 'flow'"),
-        ({"evaluated": {"x": [[4, 3]], "f": [1], "g": [1]}}, "outside the bounds"),
         ({"evaluated": {"x": [[4, 0]], "f": [1]}}, "lacks 'g'"),
         ({"evaluated": {"x": [[4, 0], [9, 0]], "f": [1], "g": [1, 1]}}, "each of the 2 points"),
         ({"evaluated": {"x": [[4, 0]], "y": [1]}}, "unknown key of evaluated 'y'"),

@@ -1,6 +1,8 @@
 """A run's evaluations, read back from its checkpoint."""
 
 import os
+import warnings
+from collections.abc import Sequence
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ccopt._files.cells import Cell
 from ccopt._files.storage import PathLike
+from ccopt._files.variables import Variables
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import InputError
 from ccopt._problem.names import places
+from ccopt._problem.partition import some
 from ccopt._runtime.checkpoint import blocks, moves, records
 from ccopt._runtime.checkpoint.contents import Contents
 from ccopt._runtime.checkpoint.journal import Journal
@@ -21,6 +26,22 @@ if TYPE_CHECKING:
 
 # Points of more numbers than this, 2 GiB, are read a part at a time.
 _MAX_NUMBERS = 2**28
+
+
+def stored_order(
+    stored: Sequence[str] | None, names: Sequence[str] | None, source: PathLike
+) -> list[int] | slice:
+    """The place of each of a problem's variables in a checkpoint, by name if both have names."""
+    if not stored or not names or list(stored) == list(names):
+        return slice(None)
+    if any(map((variables := Variables(names=names)).is_name, stored)):
+        return variables.rows_by_name([Cell(0, name) for name in stored], source)
+    warnings.warn(
+        f"{source} has other names for the variables, {some(list(stored))}; they are taken in "
+        "that order",
+        stacklevel=1,
+    )
+    return slice(None)
 
 
 class Evaluations:

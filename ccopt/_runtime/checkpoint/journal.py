@@ -117,10 +117,13 @@ class Journal:
 
     def _read_head(self) -> int:
         head = self._file.read(_RECORDS_AT)
-        if not _MAGIC.startswith(head[: len(_MAGIC)]):
-            raise self.refusal("is not a ccopt checkpoint, or is damaged")
+        if not head.startswith(_MAGIC):  # It may be the user's own file.
+            raise InputError(
+                f"{self.path} is not a ccopt checkpoint, or is damaged. It is left as it is; "
+                "choose another path"
+            )
         if len(head) < _RECORDS_AT:
-            raise self.refusal("is damaged: it is empty or cut off")
+            raise self.refusal("is damaged: it is cut off")
         (version,) = _VERSION.unpack_from(head, len(_MAGIC))
         if version > FORMAT_VERSION:
             raise self.refusal(f"has the newer format {version}, which needs a newer ccopt")
