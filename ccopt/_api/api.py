@@ -159,7 +159,7 @@ def minimize(
     stated, constraints = (
         (constraints, None) if are_constraints(constraints) else (None, constraints)
     )
-    problem, earlier = read_evaluated(as_problem(problem, bounds, args, stated), evaluated)
+    problem, earlier = read_evaluated(as_problem(problem, bounds, args, stated), evaluated, x0)
     problem, start = with_start(problem, x0)
     dim = problem.dim
     decomposer, optimizer = as_decomposer(decomposer, problem), resolve("optimizer", optimizer)

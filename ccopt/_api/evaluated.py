@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccopt._api.evaluated_forms import as_runs, is_constrained
+from ccopt._api.start import with_start
 from ccopt._files.evaluations import Column
 from ccopt._files.variables import Variables, rows_by_number
 from ccopt._problem.arrays import Floats, Indices
@@ -37,11 +38,15 @@ class Evaluated(NamedTuple):
     source: str
 
 
-def read_evaluated(problem: Problem, given: Any) -> tuple[Problem, Evaluated | None]:
+def read_evaluated(
+    problem: Problem, given: Any, x0: Any = None
+) -> tuple[Problem, Evaluated | None]:
     """The problem, which may take its size from them, and those of them that can be used."""
     if given is None:
         return problem, None
     source = f"evaluated ({given})" if isinstance(given, str | os.PathLike) else "evaluated"
+    if x0 is not None and problem.has_one_range and isinstance(given, str | os.PathLike):
+        problem = with_start(problem, x0)[0]  # The number of variables tells a table's columns.
     problem, runs = as_runs(problem, given, source)
     if runs.f.shape[1] != 1 and not problem.terms:
         raise InputError(f"evaluated['f'] must hold one value for each of the {len(runs.x)} points")
@@ -55,9 +60,8 @@ def read_evaluated(problem: Problem, given: Any) -> tuple[Problem, Evaluated | N
         warnings.warn(f"{source} is not used: {cause}", stacklevel=1)
         return problem, None
     others = [column._replace(values=column.values[rows]) for column in runs.others]
-    return problem, Evaluated(
-        points, 0.0 - f[rows] if problem.maximize else f[rows], others, source
-    )
+    f = 0.0 - f if problem.maximize else f
+    return problem, Evaluated(points, f[rows], others, source)
 
 
 def take_up(given: Evaluated, evaluator: RunEvaluator, layout: Layout, problem: Problem) -> None:

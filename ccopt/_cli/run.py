@@ -42,7 +42,7 @@ def execute(settings: Settings, place: Path, progress: bool = False) -> Record:
     options |= {"progress": progress, "checkpoint": folder.checkpoint_of(place, settings)}
     with working_in(filled["workdir"]), open_problem(filled) as problem:
         if problem.has_one_range:
-            problem = read_evaluated(problem, filled["evaluated"])[0]
+            problem = read_evaluated(problem, filled["evaluated"], filled["x0"])[0]
             problem = with_start(problem, filled["x0"])[0]
         plugins = _plugins(filled)
         started = time.perf_counter()

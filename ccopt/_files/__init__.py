@@ -1,8 +1,4 @@
-"""Reading what people save, and writing atomically.
-
-`readings.Source` turns a file of any kind into tables of text, `headers` finds where their data
-begin, and `points`, `groups` and `evaluations` say what the cells mean.
-"""
+"""Reading what people save, and writing atomically."""
 
 from ccopt._files.groups import read_groups
 from ccopt._files.points import read_point

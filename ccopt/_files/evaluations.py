@@ -29,9 +29,12 @@ _KINDS = {
     r"|number|index|iter(ation)?|state|status|duration|(datetime|system_attrs)_.*",
     "perhaps f": r"fun|fval|values?(_.+)?|y|cost|loss|fitness|result|response",
 }
-_FAILED = re.compile(r"fail|prun|error|crash|time.?out|running|waiting|reject|not_|progress", re.I)
+_FAILED = re.compile(
+    r"(?i)(?<!no )(fail|prun|error|crash|timed?.?out|running|wait|reject|not_|in_)"
+)
 _CACHED = re.compile(r'[\s"]*\(([^()]*)\)\s+(\w*EVAL_\w+)\s+\(([^()]*)\)')
 _UNIT = re.compile(r" [(\[]\D.*")
+_NEGATIVE = re.compile(r"^\(([\d.,]*\d)\)$|^([\d.,]+)-$")
 _ADVICE = "head the columns with the variables' names and f"
 
 
@@ -85,7 +88,7 @@ class RunReader:
                 raise fault(table.path, line, "it has more numbers than the header has words")
         # Where spaces part the cells, a short row does not show which of its values it lacks.
         least = len(header) * (table.is_free_text and table.mostly(table.width - 1, holds_numbers))
-        rows = [Row(line, c if len(c) >= least else []) for line, c in table.rows if c != header]
+        rows = [Row(n, _signed(c) if len(c) >= least else []) for n, c in table.rows if c != header]
         table = replace(table, rows=rows)
         columns = [table.texts(j) for j in range(len(header) or table.width)]
         if any("," in text and is_number(text) for column in columns for text in column):
@@ -104,12 +107,13 @@ class RunReader:
             name = word.removeprefix("user_attrs_")
             for i, values in enumerate(parts := _numbers(texts)):
                 part = name + f"[{i}]" * (len(parts) > 1 and _kind(name) != "record")
-                columns.append(Column(part, _kind(part) or _kind(name), values))
+                remark = "record" if np.isnan(values).all() else None
+                columns.append(Column(part, _kind(part) or _kind(name) or remark, values))
         if counts([word for word in words if _kind(word) != "record"], (0,)):
             columns = self._with_words(columns, path)
         is_dakota = any(word.lower().endswith("eval_id") for word in words[:1])
         x = dict.fromkeys(self._variables(columns, is_dakota, path))
-        rest = [c for j, c in enumerate(columns) if j not in x and _may_hold_values(c)]
+        rest = [c for j, c in enumerate(columns) if j not in x and c.kind != "record"]
         f = [c for c in rest if c.word == "f"] or [c for c in rest if c.kind == "f"]
         f = f or (rest[:1] if is_dakota else [c for c in rest if c.kind == "perhaps f"])
         f = f or [c for c in rest if not c.kind]
@@ -127,7 +131,7 @@ class RunReader:
         """Without a header, a row is a point and then its outputs, as in NOMAD's history."""
         found = [c.values for c in columns if not np.isnan(c.values).all()]
         dim, outputs = self.variables.dim, self.outputs
-        has_room = len(found) > (dim or 1) + (len(outputs) if outputs else 2) and len(found[0]) > 2
+        has_room = dim and outputs and len(found) == 1 + dim + len(outputs) and len(found[0]) > 1
         if has_room and counts([f"{value:.15g}" for value in found[0]]):
             del found[0]  # It numbers the rows.
         if outputs is None and dim:
@@ -152,11 +156,11 @@ class RunReader:
             found[i] = (exact[-1:] if name == "f" else exact) or found[i]
         if names and all(len(each) == 1 for each in found):
             return [j for (j,) in found]
-        free = [j for j, c in enumerate(columns) if _may_hold_values(c)]
-        kinds = [columns[j].kind for j in free]
+        free = [j for j, c in enumerate(columns) if c.kind != "record"]
+        ends = {columns[j].kind: k for k, j in enumerate(free)}  # the last column of each kind
         choices = [[j for j in free if columns[j].kind == "x"]]
         if not names:
-            choices += [free[: kinds.index(kind)] for kind in ("f", "perhaps f") if kind in kinds]
+            choices += [free[: ends[kind]] for kind in ("f", "perhaps f") if kind in ends]
             choices += [free[:dim] if is_dakota else [], [j for j in free if not columns[j].kind]]
         for x in choices:
             order = rows_by_number([words[j] for j in x])
@@ -177,8 +181,9 @@ def _kind(word: str) -> str | None:
     return next((kind for kind, words in _KINDS.items() if re.fullmatch(words, bare, re.I)), None)
 
 
-def _may_hold_values(column: Column) -> bool:
-    return column.kind != "record" and bool(column.kind or not np.isnan(column.values).all())
+def _signed(cells: list[str]) -> list[str]:
+    """A spreadsheet may write -2.5 as `(2.5)` or `2.5-`."""
+    return [_NEGATIVE.sub(r"-\1\2", c) if c.endswith((")", "-")) else c for c in cells]
 
 
 def _numbers(texts: Floats | list[str]) -> Floats:
@@ -203,9 +208,7 @@ def _nomad_cache(text: str, path: PathLike) -> Table | None:
     kinds = re.search(r"BB_OUTPUT_TYPE\s+([\w -]*)", text)
     rows = [Row(i, [m[2], *m[1].split(), *m[3].split()]) for i, m in found.items()]
     point = [f"x{i}" for i in range(len(found[rows[0].line][1].split()))]
-    n_constraints = max(len(cells) for _, cells in rows) - len(point) - 2
-    outputs = kinds[1].split() if kinds else ["OBJ", *["PB"] * n_constraints]
-    return Table(path, rows, ["status", *point, *nomad_words(outputs)])
+    return Table(path, rows, ["status", *point, *nomad_words(kinds[1].split())] if kinds else [])
 
 
 def _unclear(path: PathLike, what: str, columns: list[Column]) -> InputError:

@@ -204,7 +204,8 @@ class _Layouts:
                     if len(cells) > 1 and not self.holds(cells[end].text):
                         del cells[end]
         how = ", ".join(filter(None, ["with one group a line", inferred]))
-        return self._partition(lines, how, bool(inferred))
+        # A mere list of variables may have lost its column of groups.
+        return self._partition(lines, how, bool(inferred) or self.table.roles == [Role.VARIABLE])
 
     def _by_label(self, members: list[int], label: int, inferred: bool = False) -> Reading:
         table = self.table

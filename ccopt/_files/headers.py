@@ -54,12 +54,13 @@ def headed(table: Table, holds: Holds, variables: Variables) -> Table:
 def _below_header(table: Table, holds: Holds, variables: Variables) -> int:
     """Where the data start, if a line above them says what its columns are; else 0."""
     rows = table.rows
+    found: dict[int, int] = {}  # Of several such lines, it is the one with the most known words.
     for i in range(1, min(len(rows), SAMPLE)):
         cells = rows[i - 1].cells
         # pandas numbers the columns that have no name.
         corner, *numbers = cells[next(j for j, cell in enumerate(rows[i].cells) if cell) :] or ["?"]
         if numbers and role(corner) in _KEYS and counts([str(whole(n)) for n in numbers], (0,)):
-            return i
+            return min(found, default=i)
         if all(kinds := [holds(cell) for cell in cells if cell]):
             break
         known = [variables.knows(cell) for cell in cells if cell]
@@ -69,8 +70,8 @@ def _below_header(table: Table, holds: Holds, variables: Variables) -> int:
         is_wide = len(known) > 2 and not (table.is_free_text or any(map(is_damaged, cells)))
         spans = len(cells) + 1 >= len(below) > 1 and len(rows[-1].cells) > 1
         if all(known) or (spans and (any(known) or is_wide)):
-            return i
-    return 0
+            found[i] = sum(known)
+    return max(found, key=found.__getitem__, default=0)
 
 
 def _are_units(rows: list[Row], holds: Holds) -> bool:
@@ -125,15 +126,16 @@ def _header(table: Table, holds: Holds, variables: Variables) -> list[str]:
     if not table.titles:
         return []
     words = table.titles[-1].cells
-    if table.delimiter == ALIGNED and len(split := " ".join(words).split()) == table.width:
+    is_spaced = table.delimiter == ALIGNED or (table.delimiter == "\t" and len(words) > 1)
+    if is_spaced and len(words) < len(split := " ".join(words).split()) == table.width:
         words = split
     names_rows = role(words[0]) in (Role.VARIABLE, Role.LABEL, Role.GROUP)
     if any(map(is_number, words)) and not (names_rows or role(words[0]) is Role.ROW_KEY):
         return []
     # R and a printed data frame have no word for the names of the rows.
     if len(words) == table.width - 1 and table.is_even and words[0]:
-        is_spaced = table.delimiter in (SPACES, ALIGNED) and bool(words[1:] or role(words[0]))
-        is_counted = (table.quoted or is_spaced) and counts(table.texts(0))
+        is_printed = table.delimiter in (SPACES, ALIGNED) and bool(words[1:] or role(words[0]))
+        is_counted = (table.quoted or is_printed) and counts(table.texts(0))
         if is_counted or not (names_rows or table.mostly(0, holds)):
             return ["", *words]
     if len(words) > 1 and not table.is_free_text and counts(table.texts(len(words))):

@@ -220,9 +220,7 @@ class _Reader:
                     f"{some(labels)}, or in that of their numbers; give the problem names=, or "
                     "leave the names out of the file"
                 )
-        # JSON does not promise to keep its keys in order.
-        is_unsure = table.rows[0].line < 0 and table.keyed and 0 in named and len(as_written) > 1
-        return Reading(as_written, "in the file's order", is_unsure)
+        return Reading(as_written, "in the file's order")
 
     def _by_name(self, table: Table, values: int, columns: list[int]) -> Reading | None:
         """The names may be in one column or, as those of a MultiIndex, spread over several."""
@@ -268,9 +266,8 @@ def _index_as_values(table: Table, cells: list[Cell], dim: int | None) -> str:
 
 
 def _miscounted(table: Table, columns: list[int], count: int, dim: int | None) -> InputError:
-    first, last = table.rows[0].line, table.rows[-1].line
+    first, last, hint = table.rows[0].line, table.rows[-1].line, table.skipped()
     where = f"{table.path}, lines {first} to {last}" if first > 0 else str(table.path)
-    hint = table.skipped()
     if len(table.rows) == dim and len(columns) > 1:
         either = " or ".join(map(table.name, columns[:4]))
         hint = f"; the values may be in {either}: head that one with the word value"

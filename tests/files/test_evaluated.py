@@ -32,6 +32,9 @@ TABLES = [
     "a,b,cost,stress,note / mm,mm,kg,MPa, / 4,4,#DIV/0!,,lost / 1.5,1,3.25,-0.5, / 0,0.5,0.25,1,",
     "a,b,f,g / 2,2,8,-1, / a,b,f,g / 1.5,1,3.25,-0.5, / 0,0.5,0.25,1, / 1,0,1,failed,",
     "a [mm],b (mm),f (kg),g / 1.5,1,3.25,-0.5 / 0,0.5,0.25,1",
+    "a;b;f;g / 1,5;1;3,25;(0,5) / 0;0,5;0,25;1 / 2;2;8;1-",
+    "Project,Beam,rev B / Seed,1 /  / x1,x2,f,g / 1.5,1,3.25,-0.5 / 0,0.5,0.25,1",
+    "%eval_id interface\ta\tb\tobj_fn\tg / 1\tNO_ID\t1.5\t1\t3.25\t-0.5",
     "a b f g / 2 2 8 -1 / 1,5 1 3,25 -0,5 / 0 0,5 0,25 1",
     "# x1 x2 f g / 2 2 8 -1 / 1.5 1 3.25 -0.5 / 0 0.5 0.25 1",
     'x,objective,constraints / "[2, 2]",8,[-1] / "[1.5, 1]",3.25,[-0.5] / "[0, 0.5]",0.25,[1]',
@@ -43,7 +46,7 @@ TABLES = [
     " / ( 1.5 1 ) BB_EVAL_OK ( -0.5 1 3.25 ) SURROGATE_EVAL_NOT_STARTED (  )"
     " / ( 0 0.5 ) BB_EVAL_OK ( 1 1 0.25 ) SURROGATE_EVAL_NOT_STARTED (  )",
     "  4     4     - - /   1.5   1     3.25 -0.5 /   0     0.5   0.25 1 /   2     2     8 -1",
-    "1,2,2,8,-1 / 2,1.5,1,3.25,-0.5 / 3,0,0.5,0.25,1",
+    "a,b,f,g,status / 1.5,1,3.25,-0.5,no errors / 1,0,1,0,mesh failed",
     OPTUNA.format("system_attrs_constraints:stress", -1, -2, -0.5, 1),
     OPTUNA.format(
         "user_attrs_constraint,system_attrs_constraints",
@@ -88,6 +91,16 @@ def test_a_history_has_the_programs_outputs_in_their_order(saved):
     found = read_evaluated(ccopt.Problem(program, -5, 5), saved("1.5 1 -0.5 7 3.25 0"))[1]
     assert (found.points.tolist(), found.f.tolist()) == ([BEST], [3.25])
     assert [(c.kind, *c.values) for c in found.others] == [("g", -0.5), ("h", 0)]
+
+
+def test_a_table_without_a_header_may_number_its_rows(saved):
+    assert start(bowl(ineq=None), saved("1,2,2,8 / 2,1.5,1,3.25")) == BEST
+
+
+def test_the_start_point_tells_how_many_columns_are_variables(saved):
+    problem = ccopt.Problem(lambda x: x @ x, -5, 5, ineq=lambda x: 1 - x[0])
+    path = saved("1.5 1 3.25 -0.5 / 0 0.5 0.25 1")
+    assert ccopt.minimize(problem, x0=[3, 3], evaluated=path, max_evals=2).x.tolist() == BEST
 
 
 def test_a_workbook_gives_its_one_sheet_of_runs(tmp_path):
