@@ -36,7 +36,11 @@ Runs = dict[str, dict]  # by "family/problem/seed"
 def without(move: str) -> Auto:
     """`auto` with a shorter list of moves."""
     optimizer = Auto()
-    optimizer._moves = [each for each in optimizer._moves if each.name != move]
+    rules, follow_ups = optimizer._policy
+    optimizer._policy = optimizer._policy._replace(
+        rules=[rule for rule in rules if rule.move.name != move],
+        follow_ups=[each for each in follow_ups if each.name != move],
+    )
     return optimizer
 
 
@@ -114,7 +118,7 @@ def print_ablation(board: dict[str, Family], runs: Runs, args: argparse.Namespac
     groups = grouped(list(runs), 1 + args.problems)
     print_row("Without", *groups)
     print_row(*["---"] * (1 + len(groups)))
-    own = {move.name for move in Auto._moves if not move.follows_up}  # only these are in the trace
+    own = {rule.move.name for rule in Auto._policy.rules}  # only these are in the trace
     for move in args.without:
         used = [key for key, record in runs.items() if move not in own or move in record["moves"]]
         shorter = runs | measure(board, used, args.jobs, move)
@@ -140,7 +144,8 @@ def main() -> None:
     problems = [f"{name}/{problem}" for name, family in board.items() for problem in family.entries]
     if unknown := set(args.names) - {*board, *problems}:
         parser.error(f"no such family or problem, or its data is missing: {', '.join(unknown)}")
-    if unknown := args.without and set(args.without) - {move.name for move in Auto._moves}:
+    moves = [rule.move for rule in Auto._policy.rules] + list(Auto._policy.follow_ups)
+    if unknown := set(args.without) - {move.name for move in moves}:
         parser.error(f"auto has no such move: {', '.join(unknown)}")
     keys = [
         f"{problem}/{seed}"

@@ -1,7 +1,5 @@
 """The default optimizer: a portfolio of moves, which share the budget by what each gains."""
 
-from collections.abc import Sequence
-
 from ccopt._plugins.task import Task
 
 from ._moves.block_bfgs import BlockBFGS
@@ -25,7 +23,52 @@ from ._moves.response_surface import ResponseSurface
 from ._moves.restart import Restart
 from ._moves.switching import Switching
 from ._portfolio.loop import take_turns
-from ._portfolio.move import Move
+from ._portfolio.move import State
+from ._portfolio.policy import Policy, Rule
+
+
+def mixed(state: State) -> bool:
+    """there are continuous variables too"""
+    return state.space.size > 0
+
+
+def interacting(state: State) -> bool:
+    """all variables are integers, and they interact"""
+    return state.sampler.interacting and not state.space.size
+
+
+def affordable(state: State) -> bool:
+    """the budget pays for five sweeps of all pairs"""
+    return 5 * len(state.space.integers) ** 2 < state.task.evaluator.remaining
+
+
+def layout_or_kinks(state: State) -> bool:
+    """it is a layout, or the descent has stopped short in a dense group"""
+    return bool(state.objects) or (state.dense and state.feasible and not state.converged)
+
+
+# A move that fails fades as one over its failures, so a weight must be in the hundreds to keep the
+# others from a first turn, and in the thousands to keep nearly the whole budget.
+RULES = (
+    Rule(IntegerProgram, 1, delays=(0.5, 0.5), favoured=40, when=mixed, confirms=True),
+    Rule(Relabel, 15, confirms=True),
+    Rule(Rounding, 20, share=0.5),
+    Rule(Exchange, 1, delays=(0.2, 0.2), favoured=10, when=affordable, confirms=True),
+    Rule(Annealing, 1, delays=(0.5, 0.5), favoured=10, when=interacting),
+    Rule(Descend, 0.5, delays=(0.3, 0.1), share=1.0, descends=True),
+    Rule(Feasibility, 3, turns=2),
+    Rule(CoordinateSearch, 1, delays=(0.0, 0.1), share=0.25, confirms=True),
+    Rule(BlockBFGS, 1, delays=(1.0, 0.0), descends=True),
+    Rule(Relocation, 18_000, share=0.85),
+    Rule(NoisyPopulation, 6000, share=1.0),
+    Rule(Edge, 100, turns=3, confirms=True),
+    Rule(Switching, 30, favoured=300, turns=2, confirms=True),
+    Rule(Restart, 0.5, delays=(0.0, 0.6), share=0.5, confirms=True),
+    Rule(ResponseSurface, 0.5, delays=(0.0, 0.75), share=0.25),
+    Rule(Relaxation, 0.75, delays=(0.1, 0.0)),
+    Rule(Hop, 0.5, delays=(0.1, 0.0), favoured=6000, when=layout_or_kinks, turns=0.5),
+    Rule(Evolution, 1.5, delays=(0.5, 0.5)),
+)
 
 
 class Auto:
@@ -39,30 +82,8 @@ class Auto:
 
     default_constraints = "augmented_lagrangian"
     groups_can_wait = fits_box = True
-    # The first that applies opens the search. Among those that are due, the earlier goes first.
-    _moves: Sequence[type[Move]] = (
-        IntegerProgram,
-        Relabel,
-        Rounding,
-        Exchange,
-        Annealing,
-        Descend,
-        Feasibility,
-        CoordinateSearch,
-        BlockBFGS,
-        Relocation,
-        NoisyPopulation,
-        Edge,
-        Switching,
-        Restart,
-        ResponseSurface,
-        Relaxation,
-        Hop,
-        Evolution,
-        Polish,
-        Repair,
-    )
+    _policy = Policy(RULES, follow_ups=(Polish, Repair))
 
     def optimize(self, task: Task) -> None:
         """Search until the evaluator stops the run, or the default budget proves needless."""
-        take_turns(task, self._moves, may_end=not task.budget_given)
+        take_turns(task, self._policy, may_end=not task.budget_given)

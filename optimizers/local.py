@@ -8,10 +8,16 @@ from ._moves.integer.exchange import Exchange
 from ._moves.integer.program import IntegerProgram
 from ._moves.integer.relabel import Relabel
 from ._moves.integer.rounding import Rounding
+from ._moves.polish import Polish
+from ._moves.repair import Repair
 from ._moves.restart import RestartUntilIdle
 from ._portfolio.loop import take_turns
+from ._portfolio.policy import Policy, Rule
+from .auto import RULES
 
-_MOVES = IntegerProgram, Relabel, Rounding, Exchange, Annealing, Descend, RestartUntilIdle
+_FROM_AUTO = IntegerProgram, Relabel, Rounding, Exchange, Annealing, Descend
+_RESTART = Rule(RestartUntilIdle, 0.5, share=0.5, confirms=True)
+_POLICY = Policy([*(rule for rule in RULES if rule.move in _FROM_AUTO), _RESTART], (Polish, Repair))
 
 
 class Local:
@@ -28,4 +34,4 @@ class Local:
 
     def optimize(self, task: Task) -> None:
         """Search until the evaluator stops the run or restarts stop paying."""
-        take_turns(task, _MOVES, may_end=True)
+        take_turns(task, _POLICY, may_end=True)

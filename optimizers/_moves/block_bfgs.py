@@ -8,16 +8,11 @@ class BlockBFGS(Move):
     """For dense, ill-conditioned groups and for kinks, where the descent is slow or gives up."""
 
     name = "block BFGS"
-    is_local = True
 
     _needed = False  # whether it has had a turn: at kinks, a test of convergence can be wrong
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return state.space.size > 0 and state.best.finite and (self._needed or not state.converged)
-
-    def delay(self, state: State) -> float:
-        """After a descent that has ended, other basins are more promising."""
-        return 1.0 if state.stationary and state.best.violation == 0 else 0.0
 
     def run(self, state: State, n_evals: int) -> Outcome:
         self._needed = True

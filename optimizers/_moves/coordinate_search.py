@@ -10,7 +10,7 @@ from ccopt._runtime.evaluation.points import Point
 from ccopt.coevolution._context import Context
 from ccopt.constraints import AugmentedLagrangian
 
-from .._portfolio.gains import FAR, PAID, gain
+from .._portfolio.gains import FAR
 from .._portfolio.move import Move, Outcome, State
 from .._separable.combination import combine, dive
 from .._separable.limits import Duals, Limits
@@ -21,7 +21,6 @@ _MAX_VARIABLES = 2000
 _FEWEST_SAMPLES, _FIRST_SAMPLES, _MOST_SAMPLES, _CLOSER = 24, 80.0, 1000, 1.6
 _RADIUS = 0.03  # of the ranges
 _FEW_VARIABLES, _FEW_COLOURS = 200, 10  # a search must afford so many, or all
-_SHARE, _PAID_SHARE = 0.25, 0.45  # of the evaluations left: a coarser search finds nothing new
 _GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
 _JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
@@ -33,7 +32,6 @@ class CoordinateSearch(Move):
     """Finds other basins, kinks and the edges of steps, and trades them under the constraints."""
 
     name = "coordinate search"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -42,13 +40,10 @@ class CoordinateSearch(Move):
         self._last: Point | None = None  # the best point before the last turn
         self._jumped_from: Point | None = None
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         fewest = _FEW_COLOURS if state.sampler.separation.possible else _FEW_VARIABLES
         cost = _FEWEST_SAMPLES * min(state.space.size, fewest)
-        return state.best.finite and 0 < cost <= _SHARE * state.task.evaluator.remaining
-
-    def delay(self, state: State) -> float:
-        return 0.0 if state.sqp.is_efficient else 0.3
+        return state.best.finite and 0 < cost <= n_evals
 
     def run(self, state: State, n_evals: int) -> Outcome:
         best, last, self._last = state.best, self._last, state.best
@@ -56,29 +51,21 @@ class CoordinateSearch(Move):
         if last and not (best.clearly_beats(last) and state.structure.n_pairs.any()):
             self._space.work += self._spared // EVALS_PER_WORK
             self._samples = min(_CLOSER * self._samples, _MOST_SAMPLES)
-        paid = last is not None and last.violation == 0 and gain(last, best) > PAID
-        point, multipliers = self._search(state, paid)
+        point, multipliers = self._search(state, n_evals)
         far = np.abs(self._space.step(best, point)).max() > FAR
         if far or best.violation > 0 or point.clearly_beats(best):
             return Outcome(point, _RADIUS, multipliers, exhausted=True)
         return Outcome(exhausted=True)
 
-    def _search(self, state: State, paid: bool) -> tuple[Point, Floats]:
-        """A promising point near or inside the feasible region, and new multipliers.
-
-        If the last search has `paid`, this one may take more of what is left of the budget.
-        """
-        space, sampler, base, multipliers = (
-            self._space,
-            state.sampler,
-            state.best,
-            state.multipliers,
-        )
+    def _search(self, state: State, n_evals: int) -> tuple[Point, Floats]:
+        """A promising point near or inside the feasible region, and new multipliers."""
+        space, sampler = self._space, state.sampler
+        base, multipliers = state.best, state.multipliers
         # The multipliers of a local optimum price a few jumps better than a program's duals do.
         exact = state.converged and state.constrained
         sampler.try_sharing(base, space.variables)
         sharing = space.size / sampler.cost(base, space.variables)  # samples an evaluation
-        allowance = sharing * space.evaluator.remaining * (_PAID_SHARE if paid else _SHARE)
+        allowance = sharing * n_evals
         n = int(min(space.size, _MAX_VARIABLES, max(1, allowance / _FEWEST_SAMPLES)))
         generosity = np.clip(sharing / self._samples, 1, _GENEROUS)
         samples = int(max(min(self._samples * generosity, allowance / n), _FEWEST_SAMPLES))

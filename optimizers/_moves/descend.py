@@ -15,12 +15,13 @@ from .._surrogate.warm_start import warm_start
 # In gradients. Finding groups and their pairs costs about ten, so a descent
 # that could use them goes without for a few steps, for more if it is closing in, and for good if
 # too little of the budget is left to pay them back.
-_BLIND, _BLIND_CLOSING_IN, _PAYS_BACK = 6, 15, 30
-_BLIND_ROUGH = 25  # evaluations for each variable, in steps that meet kinks or plod
+_UNGROUPED, _UNGROUPED_CLOSING_IN, _PAYS_BACK = 6, 15, 30
+_UNGROUPED_ROUGH = (
+    25  # evaluations for each variable, in steps that meet kinks or make slow progress
+)
 _FIRST_STEP = 2  # gradients: with fewer left, a descent cannot take a step
 _ROUGH = 0.25  # of a turn, in steps that meet kinks
 _FOR_REPAIR = 2.5  # gradients: a step with curvature takes two
-_LAST = 0.2  # of the budget
 _RADIUS = 0.01  # of the ranges, at a point that another move has found
 
 
@@ -28,70 +29,61 @@ class Descend(Move):
     """The first descent goes to its end if the way is smooth, and gives up soon at kinks."""
 
     name = "descend"
-    is_local = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._budget = space.evaluator.remaining
         self._descent: Descent | None = None
-        self._begun = self._blind = False
+        self._begun = self._ungrouped = False
 
-    def applies(self, state: State) -> bool:
-        return state.space.size > 0 and (not self._begun or state.best.finite > state.stationary)
-
-    def weight(self, state: State) -> float:
-        """Near the end there is no time for another basin, so the best point gets finished."""
-        return 10.0 if state.task.evaluator.remaining < _LAST * self._budget else 0.5
-
-    def delay(self, state: State) -> float:
-        return 0.3 if state.sqp.is_efficient else 0.05
+    def applies(self, state: State, n_evals: int) -> bool:
+        unfinished = state.best.finite and not state.stationary
+        return state.space.size > 0 and (not self._begun or unfinished)
 
     def run(self, state: State, n_evals: int) -> Outcome:
-        sqp, remaining, descent = state.sqp, state.task.evaluator.remaining, self._descent
-        n_rough = int(_ROUGH * n_evals)
+        sqp, descent, n_rough = state.sqp, self._descent, int(_ROUGH * min(state.turn, n_evals))
         if state.task.find_groups is not None:
-            return self._without_groups(state)
-        if self._blind and descent:
+            return self._without_groups(state, n_evals)
+        if self._ungrouped and descent:
             descent.model.adopt(state.structure)
         elif not self._begun and not len(state.space.integers):
             descent = self._first(state, False)
         else:
-            remaining = max(remaining // 2, n_rough)
+            n_evals //= 2  # Only the first descent may take all.
             if descent is None or descent.finished or state.best.clearly_beats(descent.model.point):
                 finite = state.best.finite
                 descent = sqp.start(state.best, state.multipliers, _RADIUS) if finite else None
-        self._descent, self._begun, self._blind = descent, True, False
+        self._descent, self._begun, self._ungrouped = descent, True, False
         if not descent:
             return Outcome()
         # At kinks, a dense Hessian would cost much and tell nothing.
         kinked = descent.met_kinks and descent.model.wants_groups
         sqp.run(
             descent,
-            min(remaining, n_rough if kinked else sqp.longest),
+            min(n_evals, n_rough if kinked else sqp.longest),
             n_rough,
             partial(_last_chance, state),
         )
         return _outcome(state, descent)
 
-    def _without_groups(self, state: State) -> Outcome:
+    def _without_groups(self, state: State, n_evals: int) -> Outcome:
         evaluator, size = state.task.evaluator, state.space.gradient_cost
         if evaluator.remaining <= _FIRST_STEP * size or not (descent := self._first(state, True)):
             return Outcome(under_way=True)
         self._descent, self._begun, first = descent, True, evaluator.n_evals
 
         def groups_pay() -> bool:
-            wait = _BLIND_CLOSING_IN if descent.closing_in else _BLIND
+            wait = _UNGROUPED_CLOSING_IN if descent.closing_in else _UNGROUPED
             waited = evaluator.n_evals - first >= wait * size
             return descent.model.wants_groups and waited and evaluator.remaining > _PAYS_BACK * size
 
         state.sqp.run(
             descent,
-            evaluator.remaining,
-            _BLIND_ROUGH * state.space.size,
+            n_evals,
+            _UNGROUPED_ROUGH * state.space.size,
             lambda: groups_pay() or _last_chance(state),
         )
-        self._blind = not descent.finished
-        return _outcome(state, descent)._replace(under_way=self._blind)
+        self._ungrouped = not descent.finished
+        return _outcome(state, descent)._replace(under_way=self._ungrouped)
 
     def _first(self, state: State, warm: bool) -> Descent | None:
         start = first_start(state.task, state.space)

@@ -9,7 +9,7 @@ from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate, excess
 
 from .._portfolio.gains import AGREE, NEW_BASIN, gain
-from .._portfolio.move import FIRST, Move, Outcome, State
+from .._portfolio.move import Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 from .._sqp.slack import descend_with_slack, typical_changes
 
@@ -20,7 +20,6 @@ _MARGINS = 30.0, 3.0, 0.3, 0.03  # of a constraint's change over `_REACH`, in tu
 _PRECISION = 1e-6  # of the ranges, to which the edge is located
 _WIDER = 4.0  # on each step that looks for the edge
 _FIRST_STEP = 0.1  # of the ranges
-_TURNS = 3  # Each gradient takes some fifteen evaluations for each variable.
 
 
 class Edge(Move):
@@ -31,7 +30,6 @@ class Edge(Move):
     """
 
     name = "edge"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -39,14 +37,10 @@ class Edge(Move):
         self._descent: NonsmoothDescent | None = None
         self._kept_margins = False
 
-    def applies(self, state: State) -> bool:
-        if not (state.space.size and state.best.finite and state.best.violation == 0):
+    def applies(self, state: State, n_evals: int) -> bool:
+        if not (state.space.size and state.best.finite and state.feasible):
             return False
         return self._done_at is None or gain(self._done_at, state.best) > NEW_BASIN
-
-    def weight(self, state: State) -> float:
-        """Looking costs next to nothing, and at an edge no other move gets far."""
-        return FIRST
 
     def run(self, state: State, n_evals: int) -> Outcome:
         space, best = state.space, state.best
@@ -59,12 +53,12 @@ class Edge(Move):
             if failed.any() and announced and not self._kept_margins:
                 self._kept_margins, margin = True, typical_changes(space, best, _REACH, self._rng)
                 slacks = [-share * margin for share in _MARGINS]
-                descend_with_slack(state.sqp, space, best, slacks, n_evals)
+                descend_with_slack(state.sqp, best, slacks, n_evals)
                 return Outcome()
             if failed.any() and space.size <= LARGEST:
                 self._descent = self._begin(best, ceiling)
         if descent := self._descent:
-            descent.run(_TURNS * n_evals)
+            descent.run(n_evals)
             self._descent = None if descent.finished else descent
         new = best_point(space.evaluator)
         if descent is None or (descent.finished and gain(best, new) <= AGREE):

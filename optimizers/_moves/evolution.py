@@ -11,13 +11,6 @@ class Evolution(Move):
 
     name = "evolution"
 
-    def weight(self, state: State) -> float:
-        return 1.5
-
-    def delay(self, state: State) -> float:
-        """It goes early if a descent has ended short of an optimum, as on a plateau."""
-        return 0.1 if state.sqp.end is not None and not state.converged else 0.7
-
     def run(self, state: State, n_evals: int) -> Outcome:
         searches = state.coevolution.resume(state.best, state.multipliers)
         context, before = searches.context, searches.context.point

@@ -13,7 +13,6 @@ from .._sqp.slack import RADIUS, descend_with_slack, typical_changes
 
 _NEAR = 0.01  # of a constraint's change over a short step: a larger violation has other causes
 _STAGES = 1.0, 0.1, 1e-2, 1e-4, 1e-6  # slacks, as shares of it; the first ones choose the basin
-_ROUGH = 1 / 8  # of a turn, in steps that meet kinks
 
 
 class Feasibility(Move):
@@ -25,26 +24,25 @@ class Feasibility(Move):
         super().__init__(space, rng)
         self._search: Groupwise | None = None
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return state.space.size > 0 and 0 < state.best.violation < np.inf
-
-    def weight(self, state: State) -> float:
-        return 3.0
 
     def run(self, state: State, n_evals: int) -> Outcome:
         evaluator = state.task.evaluator
-        if self._search is None and state.best.finite:
-            self._shrink_slack(state, state.best, int(_ROUGH * n_evals))
-        if (best := best_point(evaluator)).violation == 0:
-            return Outcome()
+        end = evaluator.n_evals + n_evals
+        first = self._search is None and state.best.finite
+        if first and (outcome := self._shrink_slack(state, state.best, n_evals)):
+            self._search = state.coevolution.aside(WeightedViolation(), state.best)
+            return outcome
+        best = best_point(evaluator)
         self._search = search = self._search or state.coevolution.aside(WeightedViolation(), best)
         search.context.offer(best)
-        search.descend(n_evals)
+        search.descend(n_evals // 2)
         if gain(best, best_point(evaluator)) < NEW_BASIN:
-            search.evolve(n_evals)
+            search.evolve(min(n_evals // 2, end - evaluator.n_evals))
         return Outcome(search.context.point)
 
-    def _shrink_slack(self, state: State, point: Point, n_rough: int) -> None:
+    def _shrink_slack(self, state: State, point: Point, n_evals: int) -> Outcome | None:
         """From a nearly feasible point, descend under ever less slack (Scholtes, 2001).
 
         A constraint such as `h**2 <= 0` has no multiplier at the optimum, so a descent creeps or
@@ -53,5 +51,6 @@ class Feasibility(Move):
         slack = typical_changes(state.space, point, RADIUS, self._rng)
         if (excess(point.values)[0] <= _NEAR * slack).all():
             slacks = [share * slack for share in _STAGES]
-            point, multipliers = descend_with_slack(state.sqp, state.space, point, slacks, n_rough)
-            state.sqp.polish(point, n_rough, multipliers, RADIUS)
+            point, multipliers = descend_with_slack(state.sqp, point, slacks, n_evals)
+            return Outcome(point, RADIUS, multipliers)
+        return None

@@ -9,7 +9,7 @@ from ccopt._runtime.evaluation.points import Point, best_point
 
 from .._derivatives.working_set import WorkingSet
 from .._portfolio.gains import NEW_BASIN, agree, gain
-from .._portfolio.move import DOMINANT, FAVOURED, Move, Outcome, State
+from .._portfolio.move import Move, Outcome, State
 from .._sqp.limited_memory import LimitedMemoryDescent, suits
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 from .._sqp.starts import random_starts, relocated
@@ -17,14 +17,13 @@ from .._sqp.starts import random_starts, relocated
 # Kicks of all variables, as shares of the ranges. The first stands for moving one object anywhere.
 _KICKS = np.array([np.nan, 0.03, 0.1, 0.3, 1.0])
 _PRIOR = np.array([3.0, 0.7, 1.0, 0.3, 0.1])  # successes that each is credited with beforehand
-_WIDE, _ANYWHERE = 2, 4  # among those: a basin that holds the first is no ripple
+# Indices into `_KICKS`. If a 10% kick returns to the same optimum, the basin is wide.
+_WIDE, _ANYWHERE = 2, 4
 _DRAWS = 30  # of each kick, of which it takes the best: they cost little beside a descent
 _FIRST_STEP = 0.3  # of the ranges
 _FIRST_STEP_ANYWHERE = 30.0  # It reaches the bounds, near which a random point seldom lies.
 _BACK = 0.2  # of the kick: a descent that comes so near to a smooth optimum would end there
 _RADIUS = 1e-3  # of the ranges: its descents stop a little short
-_SHORT, _LONG = 0.5, 2.0  # turns, before and after it has reason to expect gains
-_DENSE = DOMINANT / 4  # its weight in one dense group: the others still get a turn in a long run
 _NEAR_MISS = 0.3  # of a success: another basin, whose loss is below the median
 
 
@@ -48,31 +47,13 @@ class Hop(Move):
         self._n_descents, self._paid = 0, False
         self._rows = WorkingSet(space)
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         fits = state.space.size <= LARGEST or suits(state.space, state.best)
         return fits and state.space.size > 0 and state.best.finite and state.space.noise is None
 
-    def weight(self, state: State) -> float:
-        """It leads in layouts, and in a dense group with kinks or with several wide basins.
-
-        Ripples on a funnel are left to the moves that see through them.
-        """
-        if state.objects:
-            return DOMINANT
-        if not _is_dense(state) or state.best.violation:
-            return FAVOURED if self._paid else 0.5
-        if not self._n_descents:  # The test of a smooth basin can wait for a coordinate search.
-            return 1.0 if state.converged else _DENSE
-        one_basin = self._held == _ANYWHERE and not self._losses
-        wide = self._held >= _WIDE and not one_basin
-        return _DENSE if wide or self._paid else 0.5
-
-    def delay(self, state: State) -> float:
-        return 0.5 if state.converged and not _is_dense(state) else 0.0
-
     def run(self, state: State, n_evals: int) -> Outcome:
-        evaluator, weight = state.task.evaluator, self.weight(state)
-        end = state.space.spent + int(n_evals * (_LONG if weight > 1 else _SHORT))
+        evaluator, promising = state.task.evaluator, self._is_promising(state)
+        end = state.space.spent + n_evals
         while (left := end - state.space.spent) > 0:
             best, spent = best_point(evaluator), evaluator.n_evals
             self._descent = descent = self._descent or self._begin(state, best)
@@ -87,12 +68,22 @@ class Hop(Move):
                 self._credit(best, found, is_back(descent.point))
                 # A new optimum is polished first, since only a smooth one shows the way back.
                 passed = best_point(evaluator).clearly_beats(best)
-                if state.converged and (passed or self.weight(state) != weight):
+                if state.converged and (passed or self._is_promising(state) != promising):
                     break
         best = best_point(evaluator)
         self._paid |= gain(state.best, best) > NEW_BASIN and not state.converged
         done = gain(state.best, best) > 0 and self._descent is None
-        return Outcome(best if done else None, _RADIUS, under_way=self._descent is not None)
+        under_way, promising = self._descent is not None, self._is_promising(state)
+        return Outcome(best if done else None, _RADIUS, under_way=under_way, promising=promising)
+
+    def _is_promising(self, state: State) -> bool:
+        """In layouts, at kinks where it has gained, and among several wide basins of a dense group.
+
+        Ripples on a funnel are left to the moves that see through them.
+        """
+        one_basin = self._held == _ANYWHERE and not self._losses
+        wide = state.dense and state.feasible and self._held >= _WIDE and not one_basin
+        return bool(state.objects) or self._paid or wide
 
     def _begin(self, state: State, best: Point) -> NonsmoothDescent | LimitedMemoryDescent | None:
         space, rng, odds = self._space, self._rng, self._successes / self._costs
@@ -131,9 +122,3 @@ class Hop(Move):
             self._losses.append(loss := found.f - best.f)
             near = NEW_BASIN * abs(best.f) < loss < float(np.median(self._losses))
             successes[kind] += (loss < 0) + _NEAR_MISS * near
-
-
-def _is_dense(state: State) -> bool:
-    """Whether all variables are continuous, and most are in one group whose pairs all interact."""
-    largest = state.structure.sizes[state.structure.full].max(initial=0)
-    return largest > max(state.space.size / 2, 1) and not len(state.space.integers)

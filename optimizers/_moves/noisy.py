@@ -11,7 +11,7 @@ from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
-from .._portfolio.move import DOMINANT, Move, Outcome, State
+from .._portfolio.move import Move, Outcome, State
 from .._searches.cma import CMA, usual_size
 from .._searches.folding import Folding
 
@@ -47,31 +47,23 @@ class NoisyPopulation(Move):
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._budget, self._is_random = space.evaluator.remaining, True
+        self._budget = space.evaluator.remaining
 
-    def applies(self, state: State) -> bool:
-        space, best, remaining = state.space, state.best, state.task.evaluator.remaining
-        if space.noise is None or len(space.integers) or not (best.finite and self._is_random):
+    def applies(self, state: State, n_evals: int) -> bool:
+        space, best = state.space, state.best
+        if not (space.evaluator.knowledge.noise.is_random and best.finite) or len(space.integers):
             return False
-        affordable = remaining > _FEWEST * usual_size(space.size) + _FINISH * space.size
-        least = _MILD if remaining < self._budget / 2 else _STRONG
-        return affordable and _deviation(state) > least * abs(best.f)
-
-    def weight(self, state: State) -> float:
-        return DOMINANT
+        affordable = n_evals > _FEWEST * usual_size(space.size) + _FINISH * space.size
+        least = _MILD if space.evaluator.remaining < self._budget / 2 else _STRONG
+        return affordable and _deviations(state)[0] > least * abs(best.f)
 
     def run(self, state: State, n_evals: int) -> Outcome:
         space, evaluator, best = state.space, state.task.evaluator, state.best
-        assert space.noise is not None
-        # Fine ripples or steps scatter as noise does, but a point has the same value each time.
-        again = [evaluate(evaluator, best.x).f for _ in range(3)]
-        self._is_random = bool(np.ptp(again) > _deviation(state) / 1000)
-        if not self._is_random:
-            return Outcome()
+        end = evaluator.n_evals + min(n_evals, evaluator.remaining)
         box, constrained = Folding(space.lower, space.upper), state.constrained
-        margins = _MARGIN * space.noise[excess_columns(best.values)[0] - best.values.raw.shape[1]]
+        margins = _MARGIN * _deviations(state)[excess_columns(best.values)[0]]
         sigma = self._first_sigma(state, box)
-        n_evals = evaluator.remaining - _FINISH * space.size * constrained - 1
+        n_evals = end - evaluator.n_evals - _FINISH * space.size * constrained - 1
         size = max(usual_size(space.size), n_evals // _GENERATIONS)
         n_twice, differences = max(size // _TWICE, 1), deque[float](maxlen=_DIFFERENCES)
         filled = in_whole_rounds(evaluator, size + n_twice, _WIDENING * size)
@@ -104,9 +96,8 @@ class NoisyPopulation(Move):
         for sigma in _SIGMAS:
             parts = box.fold(centre + sigma * box.width * self._rng.standard_normal(shape))
             levels.append(np.median(f := self._evaluate(state.best, parts).f))
-            if not max(float(_spread(f)), float(levels[-1] - levels[0])) < _CLEAR * _deviation(
-                state
-            ):
+            signal = max(float(_spread(f)), float(levels[-1] - levels[0]))
+            if not signal < _CLEAR * _deviations(state)[0]:
                 break
         return float(sigma)
 
@@ -116,10 +107,9 @@ class NoisyPopulation(Move):
         return self._space.evaluator.evaluate(points)
 
 
-def _deviation(state: State) -> float:
-    """That of the objective, from the noise in each of its terms."""
-    noise, n_constraints = state.space.noise, state.best.values.raw.shape[1] - 1
-    return 0.0 if noise is None else float(np.linalg.norm(noise[: len(noise) - n_constraints]))
+def _deviations(state: State) -> Floats:
+    """Those of the objective and of each constraint."""
+    return state.task.evaluator.knowledge.noise.of_columns(state.best.values.raw.shape[1])
 
 
 def _spread(values: Floats) -> Floats:

@@ -9,14 +9,13 @@ class Polish(Move):
     """Other moves find the basin, and this finds its bottom."""
 
     name = "polish"
-    follows_up = True
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return state.space.size > 0 and state.proposal.radius > 0
 
     def run(self, state: State, n_evals: int) -> Outcome:
         start, radius, multipliers, *_ = proposal = state.proposal
         assert start is not None
         multipliers = state.multipliers if multipliers is None else multipliers
-        end = state.sqp.polish(start, int(_ROUGH * n_evals), multipliers, radius)
+        end = state.sqp.descend_nearby(start, int(_ROUGH * n_evals), multipliers, radius)
         return proposal._replace(candidate=end, radius=0.0)

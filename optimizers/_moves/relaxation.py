@@ -33,15 +33,8 @@ class Relaxation(Move):
         self._pace = 0.0  # the objective's fall in the last turn on the way out
         self._been_back = self._restarted = False
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return state.space.size > 0 and state.constrained and state.best.finite
-
-    def weight(self, state: State) -> float:
-        """It does most good where the constraints keep descents from reaching an optimum."""
-        return 0.5 if state.stationary else 1.0
-
-    def delay(self, state: State) -> float:
-        return 0.1 if state.stationary and state.best.violation == 0 else 0.0
 
     def run(self, state: State, n_evals: int) -> Outcome:
         if self._back:

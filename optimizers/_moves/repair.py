@@ -27,13 +27,12 @@ class Repair(Move):
     """Gauss-Newton steps, then block BFGS on the violation where kinks spoil their last bit."""
 
     name = "repair"
-    follows_up = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._search: Groupwise | None = None
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         point = state.proposal.candidate
         return state.task.repair and state.space.size > 0 and bool(point and point.violation > 0)
 

@@ -16,8 +16,7 @@ from .._sqp.descent import Descent
 
 _MAX_TERMS = 700  # of one fit, whose time grows as their square
 _SAMPLES_PER_TERM = 8  # with fewer, the products of pairs would fit the ripples
-_SHARE = 0.25  # of the evaluations left, for the samples of a turn
-_FEWEST, _MOST = 40, 300  # such samples for each variable
+_FEWEST, _MOST = 40, 300  # samples for each variable in a turn
 _STAGES = 3  # fits in a turn
 _GOOD_FIT = 0.4  # of the values' spread: the residuals of a fit that has found the funnel
 _RADIUS = 0.01  # of the ranges: how near to the funnel's tip the bottom of such a fit lies
@@ -38,25 +37,19 @@ class ResponseSurface(Move):
         self._gathered: tuple[Point, list[_Fit]] | None = None
         self._classes: list[Indices] | None = None
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         """The coordinate search serves separable variables, and a huge group has too many terms."""
         largest = state.structure.sizes.max(initial=0)
         if not (state.best.finite and 1 < largest <= _MAX_TERMS // 2):
             return False
         shares = state.sampler.separation.possible
-        return self._per_variable(largest if shares else state.space.size) >= _FEWEST
-
-    def weight(self, state: State) -> float:
-        return 0.5
-
-    def delay(self, state: State) -> float:
-        return 0.0 if state.stationary and state.best.violation == 0 else 0.75
+        return n_evals >= _FEWEST * (largest if shares else state.space.size)
 
     def run(self, state: State, n_evals: int) -> Outcome:
         structure, bottom = state.structure, state.best
         classes = self._colour(state)
         width = sum(int(structure.sizes[groups].max()) for groups in classes) or state.space.size
-        n_samples = self._per_variable(width) / _STAGES
+        n_samples = min(n_evals / width, _MOST) / _STAGES
         self._turns += 1
         if self._turns % 3 == 0:
             self._narrow()
@@ -69,10 +62,6 @@ class ResponseSurface(Move):
             if np.median([fit.misfit for fit in fits if len(fit.members) > 1]) < _GOOD_FIT:
                 self._narrow()
         return Outcome(bottom, _RADIUS, multipliers)
-
-    def _per_variable(self, width: int) -> float:
-        """The samples of a turn, if one for each variable takes `width` evaluations."""
-        return min(_SHARE * self._space.evaluator.remaining / width, _MOST)
 
     def _colour(self, state: State) -> list[Indices]:
         """The groups that can be sampled in the same evaluations; none without terms."""

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import best_point
+from ccopt._runtime.evaluation.points import Point, best_point
 
 from .._portfolio.gains import agree
 from .._portfolio.move import Move, Outcome, State
@@ -15,7 +15,7 @@ from .._sqp.starts import random_start
 
 _NEAR = -1.5, -0.5  # decimal exponents of a near start's distance: a few basins away
 _RADIUS = 0.03  # of the ranges, for the descent from a crossed point
-_SHARE = 0.25  # of a turn
+_SHARE = 0.25  # of a usual turn: after so much, it begins no further descent
 _MOST = 8  # descents in a turn: most short ones fail, and the move must not fade for each
 _AGREEING = 3  # descents from anywhere that end at one value, and so speak against a second optimum
 _IDLE = 30  # descents in a row without a gain
@@ -28,46 +28,44 @@ class Restart(Move):
     """Keeps each group, or each stretch of a chain, that came out better than in the best point."""
 
     name = "restart"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._n_descents = self._n_idle = 0
         self._all_agree = True
+        self._record: Point | None = None  # the best point when a descent last began
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return state.space.size > 0 and state.best.finite
 
-    def weight(self, state: State) -> float:
-        return 0.5
-
-    def delay(self, state: State) -> float:
-        return 0.0 if state.converged else 0.6
-
     def run(self, state: State, n_evals: int) -> Outcome:
-        space, n_evals = state.space, int(_SHARE * n_evals)
-        end = space.spent + n_evals
+        space, n_rough = state.space, int(_SHARE * state.turn)
+        evaluator, usual_end = space.evaluator, space.spent + n_rough
+        end = evaluator.n_evals + n_evals
         self._all_agree &= state.converged
         for _ in range(_MOST):
-            n = n_lanes(space.evaluator, space.gradient_cost + _BESIDE_GRADIENT, _STEPS_LEFT)
-            side_by_side(space.evaluator, [partial(self._restart, state, n * n_evals)] * n)
-            if self._exhausted() or (space.spent > end and not self._all_agree):
+            n = n_lanes(evaluator, space.gradient_cost + _BESIDE_GRADIENT, _STEPS_LEFT)
+            restart = partial(self._restart, state, end - evaluator.n_evals, n * n_rough)
+            if crossed := [point for point in side_by_side(evaluator, [restart] * n) if point]:
+                return Outcome(min(crossed, key=lambda point: point.rank), _RADIUS)
+            late = evaluator.n_evals >= end or (space.spent > usual_end and not self._all_agree)
+            if late or self._exhausted():
                 break
         return Outcome(exhausted=self._exhausted())
 
-    def _restart(self, state: State, n_evals: int) -> None:
-        space, sqp = state.space, state.sqp
-        best = best_point(space.evaluator)
+    def _restart(self, state: State, n_evals: int, n_rough: int) -> Point | None:
+        """One descent. Gives the best point with the groups that came out better, if any did."""
+        space, best = state.space, best_point(state.space.evaluator)
+        gained = self._record is not None and best.clearly_beats(self._record)
+        self._record, self._n_idle = best, 1 if gained else self._n_idle + 1
         anywhere = self._all_agree or self._rng.random() < 0.5
         distance = 1.0 if anywhere else 10 ** self._rng.uniform(*_NEAR)
-        found = sqp.descend(random_start(space, best, distance, self._rng), n_evals)
+        found = state.sqp.descend(random_start(space, best, distance, self._rng), n_evals, n_rough)
         self._all_agree &= agree(best, found)
-        if not agree(best, found) and (
-            mixed := cross(space, state.structure, best, found, state.multipliers)
-        ):
-            sqp.polish(mixed, n_evals, state.multipliers, _RADIUS)
         self._n_descents += 1
-        self._n_idle = 0 if best_point(space.evaluator).clearly_beats(best) else self._n_idle + 1
+        if agree(best, found):
+            return None
+        return cross(space, state.structure, best, found, state.multipliers)
 
     def _exhausted(self) -> bool:
         return self._all_agree and self._n_descents >= _AGREEING
@@ -76,8 +74,8 @@ class Restart(Move):
 class RestartUntilIdle(Restart):
     """For `local`, which ends once restarts stop paying."""
 
-    def applies(self, state: State) -> bool:
-        return super().applies(state) and not len(state.space.integers)
+    def applies(self, state: State, n_evals: int) -> bool:
+        return super().applies(state, n_evals) and not len(state.space.integers)
 
     def _exhausted(self) -> bool:
         return self._n_idle >= _IDLE

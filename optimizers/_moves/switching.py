@@ -10,14 +10,13 @@ from ccopt._runtime.evaluation.points import Point, best_point, evaluate
 
 from .._blocks.switches import Switch, find_switches
 from .._portfolio.gains import NEW_BASIN, gain
-from .._portfolio.move import FAVOURED, FIRST, Move, Outcome, State
+from .._portfolio.move import Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
 _FIRST_STEP = 0.3  # of the ranges
 _DESCENT = 25  # evaluations for each variable in use
 _RADIUS = 0.01  # of the ranges
 _UNUSED = 1e-9  # of the ranges: round-off
-_TURNS = 2
 
 
 class Switching(Move):
@@ -28,7 +27,6 @@ class Switching(Move):
     """
 
     name = "switching"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -37,17 +35,13 @@ class Switching(Move):
         self._left_at: Point | None = None  # the best point after its last turn
         self._exhausted = False
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         if not (
             0 < state.space.size <= LARGEST and state.best.finite and state.space.noise is None
         ):
             return False
         looked = self._looked_at
         return bool(self._switches) or looked is None or gain(looked, state.best) > NEW_BASIN
-
-    def weight(self, state: State) -> float:
-        """Looking costs next to nothing, and no other move can change a whole switch."""
-        return FAVOURED if self._switches else FIRST / 3
 
     def run(self, state: State, n_evals: int) -> Outcome:
         space, best = state.space, state.best
@@ -60,13 +54,12 @@ class Switching(Move):
                 return Outcome(exhausted=True)
         if self._left_at is None or gain(self._left_at, best) > NEW_BASIN:
             self._walk, self._exhausted = self._search(self._switched(best, [], [])), False
-        end = space.evaluator.n_evals + _TURNS * n_evals
+        end = space.evaluator.n_evals + n_evals
         while space.evaluator.n_evals < end:
             next(self._walk)
         self._left_at = found = best_point(space.evaluator)
-        return Outcome(
-            found if found.clearly_beats(best) else None, _RADIUS, exhausted=self._exhausted
-        )
+        candidate = found if found.clearly_beats(best) else None
+        return Outcome(candidate, _RADIUS, exhausted=self._exhausted, promising=True)
 
     def _search(self, point: Point) -> Iterator[None]:
         """Goes on for ever, and yields after each descent."""

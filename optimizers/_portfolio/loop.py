@@ -1,6 +1,5 @@
 """The moves take turns on the best point, and share the budget by what each gains."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,14 +18,14 @@ from .._separable.sampler import Sampler
 from .._sqp.solver import SQP
 from .coevolution import Coevolution
 from .gains import AGREE, PAID, gain
-from .move import Move, Outcome, State
+from .move import Outcome, State
+from .policy import Policy
 
 # A turn is a twelfth of the budget, so that every move gets several. It has 10 to 100 evaluations
 # for each variable, but a small problem's may be longer, to fit a whole run of CMA-ES.
 _TURNS = 12
 _TURN_PER_VARIABLE = 10, 100
 _SMALL_TURN = 25_000
-_LAST_TURN = 0.8  # of the evaluations left: the rest is for polish and repair
 _LEAST_COST = 1e-3  # of the budget: a move with nothing to do must not be asked again at once
 # Every move waits so much of a turn, or of the first if that was longer, so that the weights order
 # the moves from the start. Without a feasible point, the list does: any of them may find one.
@@ -37,11 +36,11 @@ _RIM = 0.01  # of the box: a point so near to an open side has outgrown it
 _RANDOM_POINTS = 20  # at a time, while no move applies
 
 
-def take_turns(task: Task, moves: Sequence[type[Move]], may_end: bool) -> None:
+def take_turns(task: Task, policy: Policy, may_end: bool) -> None:
     """Search until the evaluator stops the run or, with `may_end`, the moves are exhausted."""
     evaluator, structure = task.evaluator, None
     while (evaluator.lower < evaluator.upper).any():
-        portfolio = _Portfolio(task, moves, structure)
+        portfolio = _Portfolio(task, policy, structure)
         if portfolio.search(may_end):
             return
         evaluator.fit_box(x := best_point(evaluator).x.copy())
@@ -52,17 +51,17 @@ def take_turns(task: Task, moves: Sequence[type[Move]], may_end: bool) -> None:
 class _Portfolio:
     """One search in one box."""
 
-    def __init__(
-        self, task: Task, moves: Sequence[type[Move]], structure: Structure | None
-    ) -> None:
+    def __init__(self, task: Task, policy: Policy, structure: Structure | None) -> None:
         self.task, self._evaluator = task, task.evaluator
         self._space = space = Space(task.evaluator)
         self._sqp = SQP(task, space, structure or Structure(task, space))
         self._coevolution = Coevolution(task, space, self.structure)
         self._sampler = Sampler(task.evaluator, task.rng)
         self._multipliers: Floats = np.zeros(excess(best_point(task.evaluator).values).shape[1])
-        self._moves = [move(space, task.rng) for move in moves if not move.follows_up]
-        self._follow_ups = [move(space, task.rng) for move in moves if move.follows_up]
+        self._rules = policy.rules
+        self._moves = [rule.move(space, task.rng) for rule in policy.rules]
+        self._follow_ups = [move(space, task.rng) for move in policy.follow_ups]
+        self._promising: list[bool | None] = [None] * len(policy.rules)
         self._objects: list[Indices] = []
         self._budget = max(task.evaluator.remaining, 1)
         shortest, longest = np.multiply(space.size + len(space.integers), _TURN_PER_VARIABLE)
@@ -76,15 +75,15 @@ class _Portfolio:
         """Gives True if the moves are exhausted, and False once the best point outgrows the box."""
         spent = self._space.spent
         self._open()
-        state, moves = self._state(), self._moves
-        feasible = state.best.violation == 0
-        least = feasible * _LEAST_DELAY * max(self._space.spent - spent, self._turn)
-        delays = [move.delay(state) * self._turn + least for move in moves]
-        schedule = Schedule(np.ones(len(moves)), delays, _SLOW / self._budget, fading=1)
-        confirms = np.array([move.confirms for move in moves])
-        exhausted = np.zeros(len(moves), dtype=bool)
+        state, rules = self._state(), self._rules
+        least = state.feasible * _LEAST_DELAY * max(self._space.spent - spent, self._turn)
+        settled = state.feasible and state.stationary
+        delays = [rule.delays[0 if settled else 1] * self._turn + least for rule in rules]
+        schedule = Schedule(np.ones(len(rules)), delays, _SLOW / self._budget, fading=1)
+        confirms = np.array([rule.confirms for rule in rules])
+        exhausted = np.zeros(len(rules), dtype=bool)
         while not self._outgrown((state := self._state()).best):
-            weights = np.array([move.applies(state) and move.weight(state) for move in moves])
+            weights = self._weights(state)
             ready = weights > 0
             if may_end and exhausted.any() and exhausted[ready & confirms].all():
                 return True
@@ -92,23 +91,33 @@ class _Portfolio:
                 self._try_random_points()
                 continue
             k, spent = schedule.next(weights), self._space.spent
-            outcome = self._take_turn(moves[k], state)
+            outcome = self._take_turn(k, state)
             cost = max(self._space.spent - spent, _LEAST_COST * self._budget)
             gained = gain(state.best, best_point(self._evaluator))
             if gained > _JUMP and schedule.is_surprise(cost, gained, ready):
                 schedule.forgive()
             schedule.record(k, cost, gained, outcome.expected_gain / cost, outcome.under_way)
             if gained > PAID and outcome.radius:
-                schedule.encourage(np.flatnonzero([move.is_local for move in moves]), gained / cost)
+                schedule.encourage(np.flatnonzero([rule.descends for rule in rules]), gained / cost)
             exhausted &= gained <= AGREE
             exhausted[k] = outcome.exhausted and gained <= AGREE
         return False
 
+    def _weights(self, state: State) -> Floats:
+        """That of each move; zero unless it applies."""
+        each = zip(self._rules, self._moves, self._promising, strict=True)
+        return np.array(
+            [
+                rule.weight_at(state, promising) if move.applies(state, rule.budget(state)) else 0.0
+                for rule, move, promising in each
+            ]
+        )
+
     def _open(self) -> None:
         """The first move goes as far as it can without the groups, and then as far with them."""
         state = self._state()
-        opening = next((move for move in self._moves if move.applies(state)), None)
-        outcome = self._take_turn(opening, state) if opening else Outcome()
+        opening = next(iter(np.flatnonzero(self._weights(state)).tolist()), None)
+        outcome = Outcome() if opening is None else self._take_turn(opening, state)
         waited = self.task.find_groups is not None
         if self.task.find_groups is not None:
             self.task = replace(self.task, decomposition=self.task.find_groups(), find_groups=None)
@@ -117,16 +126,19 @@ class _Portfolio:
             if waited:  # All objects of a layout may meet, so no probe need look for their pairs.
                 self._sqp.structure = Structure(self.task, self._space, as_one=bool(self._objects))
                 self._coevolution = Coevolution(self.task, self._space, self.structure)
-        if waited and opening and outcome.under_way:
+        if waited and opening is not None and outcome.under_way:
             self._take_turn(opening, self._state())
 
-    def _take_turn(self, move: Move, state: State) -> Outcome:
-        n_evals = min(self._turn, int(_LAST_TURN * self._evaluator.remaining) + 1)
+    def _take_turn(self, k: int, state: State) -> Outcome:
+        move = self._moves[k]
         with turn(self._evaluator, move.name):
-            outcome = proposal = move.run(state, n_evals)
+            outcome = proposal = move.run(state, self._rules[k].budget(state))
             for follow_up in self._follow_ups:
-                if proposal.candidate and follow_up.applies(now := self._state(proposal)):
+                now = self._state(proposal)
+                if proposal.candidate and follow_up.applies(now, self._turn):
                     proposal = follow_up.run(now, self._turn)
+        if outcome.promising is not None:
+            self._promising[k] = outcome.promising
         gained = best_point(self._evaluator).clearly_beats(state.best)
         if optimum := self._sqp.optimum_at(best_point(self._evaluator)):
             self._multipliers = optimum.multipliers
@@ -136,9 +148,8 @@ class _Portfolio:
 
     def _state(self, proposal: Outcome = Outcome()) -> State:  # noqa: B008
         best, tools = best_point(self._evaluator), (self._sqp, self._coevolution, self._sampler)
-        return State(
-            self.task, best, self._multipliers, self._space, self._objects, *tools, proposal
-        )
+        known = self._multipliers, self._space, self._turn, self._objects
+        return State(self.task, best, *known, *tools, proposal)
 
     def _try_random_points(self) -> None:
         evaluator, shape = self._evaluator, (_RANDOM_POINTS, self._evaluator.dim)

@@ -16,12 +16,6 @@ from .._separable.sampler import Sampler
 from .._sqp.solver import SQP
 from .coevolution import Coevolution
 
-# Weights beside the usual ones of 0.5 to 3. A move that fails fades as one over its failures, and
-# one that is untried counts thrice, so a weight must be large to keep others from a first turn.
-FIRST = 100.0  # for a look that costs next to nothing
-FAVOURED = 300.0  # for a move that has shown that the problem is of its kind
-DOMINANT = 6000.0  # where the others are known to have little to offer
-
 
 class Outcome(NamedTuple):
     """The end of a turn. The loop measures the gain itself, at the best point.
@@ -34,6 +28,7 @@ class Outcome(NamedTuple):
         expected_gain: What the move hopes for from its next turn, on the scale of `gains.gain`.
         under_way: Whether its search goes on, so that a turn without a gain is no failure.
         exhausted: Whether it has nothing more to find from the best point.
+        promising: Whether it has found the problem to be of its kind, if it can tell.
     """
 
     candidate: Point | None = None
@@ -42,6 +37,7 @@ class Outcome(NamedTuple):
     expected_gain: float = 0.0
     under_way: bool = False
     exhausted: bool = False
+    promising: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +48,7 @@ class State:
         best: The best point so far, by the feasibility rules.
         multipliers: Those of the last turn that gained, one for each column of `points.excess`.
         space: The continuous and the integer variables.
+        turn: The evaluations of a usual turn, by which a move also sets its patience at kinks.
         objects: If the problem is a layout, the positions in `space` of each object's variables.
         sqp, coevolution, sampler: The three ways to evaluate that remember what they have learnt
             of the functions: derivatives, the blocks' searches, and the variables of each term.
@@ -62,6 +59,7 @@ class State:
     best: Point
     multipliers: Floats
     space: Space
+    turn: int
     objects: list[Indices]
     sqp: SQP
     coevolution: Coevolution
@@ -76,6 +74,16 @@ class State:
     @property
     def constrained(self) -> bool:
         return self.best.values.raw.shape[1] > 1
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.violation == 0
+
+    @property
+    def dense(self) -> bool:
+        """Whether all variables are continuous, and most lie in one fully coupled group."""
+        largest = self.structure.sizes[self.structure.full].max(initial=0)
+        return largest > max(self.space.size / 2, 1) and not len(self.space.integers)
 
     @property
     def stationary(self) -> bool:
@@ -93,31 +101,17 @@ class Move(ABC):
 
     Attributes:
         name: Stands for it in the trace.
-        follows_up: If true, it has no turns of its own, and takes up other moves' proposals.
-        is_local: Whether it descends, and so may go on from a new basin that another has found.
-        confirms: Whether a run that need not spend its budget goes on until this move is exhausted.
     """
 
     name: ClassVar[str]
-    follows_up: ClassVar[bool] = False
-    is_local: ClassVar[bool] = False
-    confirms: ClassVar[bool] = False
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
 
-    def applies(self, state: State) -> bool:
-        """Whether it has anything to do. It evaluates nothing."""
+    def applies(self, state: State, n_evals: int) -> bool:
+        """Whether it has anything to do with so many evaluations. It evaluates nothing."""
         return state.space.size > 0
-
-    def weight(self, state: State) -> float:
-        """Its share of the budget, beside the others', while no move gains."""
-        return 1.0
-
-    def delay(self, state: State) -> float:
-        """The turns that the schedule must owe it before it gets its first."""
-        return 0.0
 
     @abstractmethod
     def run(self, state: State, n_evals: int) -> Outcome:
-        """Take a turn of about `n_evals` evaluations."""
+        """Take a turn, in which it begins no further step once `n_evals` are spent."""

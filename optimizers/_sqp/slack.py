@@ -1,6 +1,6 @@
 """Descents under constraints that are loosened or tightened for a while."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from .solver import SQP
 
 RADIUS = 3e-3  # of the ranges: the first trust radius of each stage
 _SAMPLES = 10
-_LONGEST = 100  # evaluations for each variable, in one stage
 
 
 def typical_changes(space: Space, point: Point, reach: float, rng: np.random.Generator) -> Floats:
@@ -26,13 +25,13 @@ def typical_changes(space: Space, point: Point, reach: float, rng: np.random.Gen
 
 
 def descend_with_slack(
-    sqp: SQP, space: Space, point: Point, slacks: Iterable[Floats], n_rough: int
+    sqp: SQP, point: Point, slacks: Sequence[Floats], n_evals: int
 ) -> tuple[Point, Floats]:
     """Descend under each slack in turn; a negative one is a margin. Also gives the multipliers."""
     multipliers: Floats = np.zeros(excess(point.values).shape[1])
     for slack in slacks:
         descent = sqp.start(point, multipliers, RADIUS)
         descent.model.slack = slack
-        descent.run(max(_LONGEST * space.size, n_rough), n_rough)
+        descent.run(n_evals // len(slacks))
         point, multipliers = descent.model.point, descent.model.multipliers
     return point, multipliers

@@ -21,7 +21,7 @@ _FIRST_RADIUS = 0.25  # of the ranges
 # has constraints or sparse Hessians to work with, else a few steps, since block BFGS does better.
 _LONG, _SHORT = 300, 15
 _LEAST_PAUSE = 6250  # evaluations, so that a small problem's descent is not cut short
-_POLISH = 40  # gradients, with those for curvature: a dozen Newton steps
+_BRIEF = 40  # gradients, with those for curvature: a dozen Newton steps
 
 
 class Optimum(NamedTuple):
@@ -108,14 +108,15 @@ class SQP:
         report_if_optimal(task, self._space, model, point, self._first_f)
         return point
 
-    def descend(self, start: Point, n_rough: int) -> Point:
+    def descend(self, start: Point, n_evals: int, n_rough: int) -> Point:
         """Descend to the end if the way is smooth, else for about `n_rough` evaluations."""
         if not start.finite:
             return start
-        n_evals = min(max(self._task.evaluator.remaining // 2, n_rough), self.longest)
-        return self.run(self.start(start), n_evals, n_rough)
+        return self.run(self.start(start), min(n_evals, self.longest), n_rough)
 
-    def polish(self, start: Point, n_rough: int, multipliers: Floats, radius: float) -> Point:
+    def descend_nearby(
+        self, start: Point, n_rough: int, multipliers: Floats, radius: float
+    ) -> Point:
         """Descend briefly from near an optimum; to the end if that is smooth and takes the lead."""
         if not start.finite:
             return start
@@ -123,7 +124,7 @@ class SQP:
         best, descent = best_point(evaluator), self.start(start, multipliers, radius)
         n_evals = min(max(evaluator.remaining // 2, n_rough), self.longest)
         point = self.run(
-            descent, min(n_evals, max(_POLISH * self._space.gradient_cost, n_rough)), n_rough
+            descent, min(n_evals, max(_BRIEF * self._space.gradient_cost, n_rough)), n_rough
         )
         if not (descent.finished or descent.met_kinks) and point.clearly_beats(best):
             point = self.run(descent, n_evals, n_rough)

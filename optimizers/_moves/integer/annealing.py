@@ -1,17 +1,13 @@
 """Simulated annealing on integer variables, which evaluates only changes that may be accepted."""
 
-from collections.abc import Iterator
-from itertools import islice
-
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point, evaluate, excess
-from ccopt._runtime.evaluation.rounds import width_of
+from ccopt._runtime.evaluation.points import Point, excess
 
 from ..._portfolio.move import Move, Outcome, State
-from ..._searches.walk import Change, Walk, stretch
+from ..._searches.annealer import Annealer, Change
 from ..._separable.additive import AdditiveModel
 
 _HOT, _COLD = 0.6, 0.03  # temperatures, in typical changes of the objective by a unit step
@@ -32,7 +28,7 @@ _RADIUS = 0.3  # of the ranges: a changed integer variable can move the others f
 class Annealing(Move):
     """Steps, jumps and swaps, through infeasible points under a penalty that adapts.
 
-    A change is drawn together with the rise that it would be forgiven. It costs an evaluation only
+    A change is drawn together with the rise up to which it passes. It costs an evaluation only
     if the outputs that are sums over the variables, such as a cost, allow it to stay below that.
     """
 
@@ -41,101 +37,72 @@ class Annealing(Move):
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._model: AdditiveModel | None = None
-        self._cooling = 0, 0  # the evaluations at its start and at its end
+        self._annealer: Annealer | None = None
         self._accepted, self._penalty = np.full(4, 0.5), 1.0
-        self._walk = Walk(space.evaluator)
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return len(state.space.integers) > 0 and state.best.finite
 
-    def weight(self, state: State) -> float:
-        """Continuous variables cannot follow its steps, and a program is better at plain sums."""
-        return 10.0 if state.sampler.interacting and not state.space.size else 1.0
-
-    def delay(self, state: State) -> float:
-        return 0.5
-
     def run(self, state: State, n_evals: int) -> Outcome:
-        evaluator, space = state.task.evaluator, state.space
-        if (model := self._model) is None or evaluator.n_evals >= self._cooling[1]:
+        space, model, annealer = state.space, self._model, self._annealer
+        if model is None or annealer is None or annealer.progress == 1:
             if model is None or not model.surrounds(state.best):
                 model = self._model = AdditiveModel(state.sampler, space, state.best, self._rng)
                 self._penalty = model.typical_change(state.best) / model.constraint_change
-            self._reheat(state.best, model)
-        (start, end), limit = self._cooling, space.spent + n_evals
-        record = state.best
-        while space.spent < limit and evaluator.n_evals < end:
-            progress = (evaluator.n_evals - start) / (end - start)
-            typical = model.typical_change(self._point)
-            self._step(model, typical * _HOT * (_COLD / _HOT) ** progress, self._penalty)
-            record = min(record, self._point, key=lambda point: point.rank)
+            annealer = self._annealer = self._reheat(state.best, model)
+        end, record = space.spent + n_evals, state.best
+        while space.spent < end and annealer.progress < 1:
+            self._step(model, annealer, self._penalty)
+            record = min(record, annealer.point, key=lambda point: point.rank)
         candidate = None if record is state.best else record
-        return Outcome(candidate, _RADIUS, under_way=evaluator.n_evals < end)
+        return Outcome(candidate, _RADIUS, under_way=annealer.progress < 1)
 
-    def _reheat(self, best: Point, model: AdditiveModel) -> None:
+    def _reheat(self, best: Point, model: AdditiveModel) -> Annealer:
         """A short cooling from the best point comes first, and a long one last.
 
         Those between begin with a soft penalty. They forget the best point, and find the outline
         of a design as the constraints come into force, the weightiest first.
         """
-        evaluator, first = self._space.evaluator, not self._cooling[1]
+        remaining, first = self._space.evaluator.remaining, self._annealer is None
         length = (_FIRST_COOLING if first else _COOLING) * len(model.variables)
-        length = int(length * stretch(evaluator))
-        last = evaluator.remaining < _LAST_COOLING * length
-        self._point = best
+        last = remaining < _LAST_COOLING * length
         self._penalty *= 1.0 if first or last else _SOFTENING
-        self._cooling = (
-            evaluator.n_evals,
-            evaluator.n_evals + (evaluator.remaining + 1 if last else length),
-        )
+        return Annealer(self._space, best, (_HOT, _COLD), remaining if last else length, remaining)
 
-    def _step(self, model: AdditiveModel, temperature: float, penalty: float) -> None:
+    def _step(self, model: AdditiveModel, annealer: Annealer, penalty: float) -> None:
         """Try changes of the point until one is accepted, or a round of them."""
-        point, evaluator = self._point, self._space.evaluator
-        width, now = width_of(evaluator), model.levels(point)
-        kinds, pairs, levels = self._draw(model, now, max(_DRAWS, _DRAWS_A_PLACE * width))
-        forgiven = temperature * self._rng.exponential(size=len(kinds))
-        limits = point.f + penalty * point.violation + forgiven
+
+        def score(point: Point) -> float:
+            return point.f + penalty * point.violation
+
+        point, evaluator = annealer.point, self._space.evaluator
+        now, typical = model.levels(point), model.typical_change(point)
+        count = max(_DRAWS, _DRAWS_A_PLACE * annealer.room)
+        kinds, pairs, levels = self._draw(model, now, count)
+        thresholds = typical * annealer.thresholds(len(kinds), self._rng)
         outputs, changes = _outputs(point), model.predict(now, pairs, levels)
         after, spent = outputs[model.exact] + changes, evaluator.n_evals
         least = penalty * np.maximum(after[:, model.exact > 0], 0).sum(axis=1)
-        least += after[:, 0] if 0 in model.exact else point.f - _UNKNOWN * temperature
-        hopeful = np.flatnonzero(least <= limits)
-        hopeful = hopeful if len(hopeful) else np.argsort(least - limits)[:1]
+        hope = _UNKNOWN * typical * annealer.temperature
+        least += after[:, 0] if 0 in model.exact else point.f - hope
+        beyond = least - score(point) - thresholds
+        hopeful = np.flatnonzero(beyond <= 0) if (beyond <= 0).any() else np.argsort(beyond)[:1]
         variables, values = model.variables[pairs], model.lowest[pairs] + levels
-        tries = (Change(variables[k], values[k], forgiven[k]) for k in hopeful)
-        outcomes = (self._together if width > 1 else self._in_turn)(tries, penalty)
-        for k, (found, accepted) in zip(hopeful, outcomes, strict=False):
-            moved = accepted and found.rank != point.rank
-            self._accepted[kinds[k]] += (1 - _MEMORY) * (moved - self._accepted[kinds[k]])
-            if found.finite > accepted and not model.check(changes[k], outputs, _outputs(found)):
+        room, as_predicted = annealer.room, True
+        for first in range(0, min(len(hopeful), _TRIALS), room):
+            chosen = hopeful[first : first + room]
+            tries = [Change(variables[k], values[k], thresholds[k]) for k in chosen]
+            for k, (found, passed) in zip(chosen, annealer.step(tries, score), strict=True):
+                moved = passed and found.rank != point.rank
+                self._accepted[kinds[k]] += (1 - _MEMORY) * (moved - self._accepted[kinds[k]])
+                if as_predicted and found.finite and not passed:
+                    as_predicted = model.check(changes[k], outputs, _outputs(found))
+            if annealer.point is not point or not as_predicted:
                 break
         n_tried = min(max(evaluator.n_evals - spent, 1), _TRIALS)
         self._space.work += not len(kinds)
         rate = _PENALTY_RATE ** ((1 if point.violation else -1) * n_tried / len(now))
         self._penalty = min(max(self._penalty * rate, _PENALTIES[0]), _PENALTIES[1])
-
-    def _in_turn(self, changes: Iterator[Change], penalty: float) -> Iterator[tuple[Point, bool]]:
-        """Each change's point and whether it is accepted, up to the first that is."""
-        point = self._point
-        for variables, values, forgiven in islice(changes, _TRIALS):
-            x = point.x.copy()
-            x[variables] = values
-            found = evaluate(self._space.evaluator, x)
-            limit = point.f + penalty * point.violation + forgiven
-            if found.f + penalty * found.violation <= limit and found.finite:
-                self._point = found
-            yield found, self._point is found
-            if self._point is found:
-                return
-
-    def _together(self, changes: Iterator[Change], penalty: float) -> Iterator[tuple[Point, bool]]:
-        """The same for as many as a round holds."""
-        chosen = list(islice(changes, self._walk.room))
-        self._point, outcomes = self._walk.step(
-            self._point, chosen, lambda point: point.f + penalty * point.violation
-        )
-        return iter(outcomes)
 
     def _draw(
         self, model: AdditiveModel, now: Indices, count: int

@@ -14,7 +14,6 @@ from ..._portfolio.move import Move, Outcome, State
 from ..._separable.samples import Samples
 
 _BATCH = 64  # exchanges, after which it looks for a gain
-_CHEAP = 5  # times the square of the number of variables, in evaluations left
 _MOST_CELLS = 2_000_000  # exchanges times constraints, screened at a time
 _CELLS_A_WORK = 5000  # likewise, for a unit of `Space.work`
 _RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
@@ -28,31 +27,22 @@ class Exchange(Move):
     """
 
     name = "exchange"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         self._at: Point | None = None
         self._batches: Iterator[tuple[Indices, Floats]] | None = None  # None once all are tried
 
-    def applies(self, state: State) -> bool:
-        if not (len(state.space.integers) and state.best.violation == 0 and state.best.finite):
+    def applies(self, state: State, n_evals: int) -> bool:
+        if not (len(state.space.integers) and state.feasible and state.best.finite):
             return False
         return self._batches is not None or not self._holds(state.best)
-
-    def weight(self, state: State) -> float:
-        """It follows each gain at once, if the budget pays for several such neighbourhoods."""
-        cheap = _CHEAP * len(state.space.integers) ** 2 < state.task.evaluator.remaining
-        return 10.0 if cheap else 1.0
-
-    def delay(self, state: State) -> float:
-        return 0.2
 
     def run(self, state: State, n_evals: int) -> Outcome:
         evaluator, best = state.task.evaluator, state.best
         end = state.space.spent + n_evals
         if state.space.size and not state.stationary:
-            state.sqp.descend(best, n_evals)
+            state.sqp.descend(best, n_evals, n_evals)
             best = best_point(evaluator)
         if self._batches is None or not self._holds(best):
             samples = Samples(state.sampler, best)

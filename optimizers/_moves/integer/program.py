@@ -36,7 +36,6 @@ class IntegerProgram(Move):
     """
 
     name = "integer program"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -44,15 +43,8 @@ class IntegerProgram(Move):
         self._kicks: list[int] = []  # their entries that are still to be forced
         self._begun, self._n_idle = False, 0
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         return len(state.space.integers) > 0 and (state.best.finite or not self._begun)
-
-    def weight(self, state: State) -> float:
-        """It alone moves integer and continuous variables together."""
-        return 40.0 if state.space.size else 1.0
-
-    def delay(self, state: State) -> float:
-        return 0.5
 
     def run(self, state: State, n_evals: int) -> Outcome:
         evaluator, start, end = state.task.evaluator, state.best, state.space.spent + n_evals
@@ -138,7 +130,7 @@ class IntegerProgram(Move):
         evaluator, n_evals = state.task.evaluator, _POLISH * state.space.size
         if not (n_evals and point.finite):
             return point
-        point = state.sqp.polish(point, n_evals, state.multipliers, _POLISH_RADIUS)
+        point = state.sqp.descend_nearby(point, n_evals, state.multipliers, _POLISH_RADIUS)
         if point.violation > 0:  # A switch that is off may leave a variable only one exact value.
             width = np.maximum(evaluator.upper - evaluator.lower, 1e-20)
             scale = 10.0 ** np.maximum(_TIDY_DIGITS - np.ceil(np.log10(width)), 0)

@@ -39,7 +39,6 @@ class Relabel(Move):
     """
 
     name = "relabel"
-    confirms = True
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -49,13 +48,10 @@ class Relabel(Move):
         self._multipliers: Floats | None = None
         self._trials: list[list[_Change]] = []
 
-    def applies(self, state: State) -> bool:
-        if not (len(self._labels) and state.space.size and state.best.violation == 0):
+    def applies(self, state: State, n_evals: int) -> bool:
+        if not (len(self._labels) and state.space.size and state.feasible):
             return False
         return state.best.finite and (bool(self._trials) or not self._holds(state.best))
-
-    def weight(self, state: State) -> float:
-        return 15.0
 
     def run(self, state: State, n_evals: int) -> Outcome:
         best, end = state.best, self._space.spent + n_evals
@@ -69,7 +65,9 @@ class Relabel(Move):
                 x[change.variables] = change.values
             n_rough, y = _ROUGH * self._space.size, self._multipliers
             assert y is not None
-            found = state.sqp.polish(evaluate(self._space.evaluator, x), n_rough, y, _RADIUS)
+            found = state.sqp.descend_nearby(
+                evaluate(self._space.evaluator, x), n_rough, y, _RADIUS
+            )
             best = found if found.clearly_beats(best) else best
         return Outcome(under_way=True)
 

@@ -64,7 +64,7 @@ class Rounding(Move):
         self._groups: list[Indices] = []
         self._mixed: sparse.csr_array | None = None
 
-    def applies(self, state: State) -> bool:
+    def applies(self, state: State, n_evals: int) -> bool:
         """It adds the objective's pairs. Annealing serves a problem of binary variables better."""
         all_binary = self._integer.all() and self._width.max(initial=1) == 1
         if (
@@ -83,15 +83,12 @@ class Rounding(Move):
         n_pairs = sum(len(group) * (len(group) - 1) // 2 for group in self._groups)
         return n_pairs <= min(_MOST_PAIRS, _PAIRS_SHARE * self._evaluator.remaining)
 
-    def weight(self, state: State) -> float:
-        return 20.0
-
     def run(self, state: State, n_evals: int) -> Outcome:
         """Proposes the best point of a few steps by a penalty, which may be slightly infeasible."""
-        point, sampler = state.best, state.sampler
+        point, sampler, end = state.best, state.sampler, self._evaluator.n_evals + n_evals
         model, radius, settled = self._expand(sampler, point, self._mixed is None), 1.0, False
         for _ in range(_TRIALS):
-            if model is None or self._mixed is None:
+            if model is None or self._mixed is None or self._evaluator.n_evals >= end:
                 break
             hessian = sparse.csr_array(self._mixed + sparse.diags_array(model.curvatures))
             steepest = np.maximum(row_maxima(model.jacobian), 1e-100)

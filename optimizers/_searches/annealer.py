@@ -1,4 +1,4 @@
-"""A Metropolis walk that takes several steps in one round of evaluations.
+"""Simulated annealing that takes several steps in one round of evaluations.
 
 Each round tries many changes on the point, one by one. Those that pass are applied one on top of
 the other in the next round, and the walk follows that chain for as long as each link passes again.
@@ -10,33 +10,60 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.points import Point, evaluate_all
 from ccopt._runtime.evaluation.rounds import width_of
 
 _CHAIN = 0.25  # of a round, at most: a long chain seldom holds to its end
 
 
-def stretch(evaluator: Evaluator) -> float:
-    """The factor on a cooling's evaluations: of a wide round, only some become steps."""
-    return math.sqrt(width_of(evaluator))
-
-
 class Change(NamedTuple):
-    """New values for a few variables, and the rise of the score that they would be forgiven."""
+    """New values for a few variables, and the rise of the score up to which they pass."""
 
     variables: Indices
     values: Floats
-    forgiven: float
+    threshold: float
 
 
-class Walk:
-    """It keeps the changes that have passed alone, until the next round."""
+class Annealer:
+    """One geometric cooling from a point. Its user proposes the changes.
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
-        self._chain: list[Change] = []
+    Args:
+        temperatures: The first and the last.
+        length: The evaluations that a serial cooling would take. Of a wide round only some become
+            steps, so it takes more there, but never more than `most`.
+
+    Attributes:
+        point: Where the walk stands.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        point: Point,
+        temperatures: tuple[float, float],
+        length: int,
+        most: int,
+    ) -> None:
+        self._evaluator, self.point, self._temperatures = space.evaluator, point, temperatures
+        self._start = space.evaluator.n_evals
+        self._length = max(1, min(int(length * math.sqrt(width_of(space.evaluator))), most))
+        self._chain: list[Change] = []  # the changes that have passed alone in the last round
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1, by the evaluations since it began."""
+        return min((self._evaluator.n_evals - self._start) / self._length, 1.0)
+
+    @property
+    def temperature(self) -> float:
+        hot, cold = self._temperatures
+        return hot * (cold / hot) ** self.progress
+
+    def thresholds(self, count: int, rng: np.random.Generator) -> Floats:
+        """For so many changes. Metropolis's rule accepts a rise that stays below such a draw."""
+        return self.temperature * rng.exponential(size=count)
 
     @property
     def room(self) -> int:
@@ -44,9 +71,10 @@ class Walk:
         return max(1, width_of(self._evaluator) - len(self._chain))
 
     def step(
-        self, point: Point, changes: Sequence[Change], score: Callable[[Point], float]
-    ) -> tuple[Point, list[tuple[Point, bool]]]:
-        """The point after one round; also each change's own point, and whether it passed."""
+        self, changes: Sequence[Change], score: Callable[[Point], float]
+    ) -> list[tuple[Point, bool]]:
+        """Evaluate one round. Gives each change's own point, and whether it passed."""
+        point = self.point
         chain, n = self._chain, len(self._chain)
         points = np.tile(point.x, (n + len(changes), 1))
         for k, (variables, values, _) in enumerate([*chain, *changes]):
@@ -54,7 +82,7 @@ class Walk:
         found = evaluate_all(self._evaluator, points)
 
         def passes(change: Change, before: Point, after: Point) -> bool:
-            return after.finite and score(after) <= score(before) + change.forgiven
+            return after.finite and score(after) <= score(before) + change.threshold
 
         alone = [(p, passes(each, point, p)) for each, p in zip(changes, found[n:], strict=True)]
         passed = [(each, p) for each, (p, ok) in zip(changes, alone, strict=True) if ok]
@@ -66,7 +94,8 @@ class Walk:
         if end is point and passed:
             end = passed.pop(0)[1]
         self._link([change for change, _ in passed], end.x != point.x)
-        return end, alone
+        self.point = end
+        return alone
 
     def _link(self, passed: list[Change], moved: Mask) -> None:
         """A change was made for the old values, so each variable moves once."""

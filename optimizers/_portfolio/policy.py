@@ -1,0 +1,62 @@
+"""A row of the table that says when a move has its turns, and how long they are."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .move import Move, State
+
+_LAST_TURN = 0.8  # of the evaluations left: the rest is for the follow-ups
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The policy for one move.
+
+    Attributes:
+        weight: Its share of the budget, beside the others', while no move gains.
+        delays: Its initial delay, in turns: if the first descent has ended at a feasible point, and
+            if not.
+        favoured: Its weight while the problem looks like one of its kind. `when` judges that until
+            the move has reported on it, in `Outcome.promising`.
+        turns: The budget of its turn, in usual turns.
+        share: If given, the budget is this share of the evaluations left instead.
+        descends: Whether it may go on from a new basin that another move has found.
+        confirms: Whether a run that need not spend its budget goes on until it is exhausted.
+    """
+
+    move: type[Move]
+    weight: float = 1.0
+    delays: tuple[float, float] = (0.0, 0.0)
+    favoured: float | None = None
+    when: Callable[[State], bool] = lambda state: False
+    turns: float = 1.0
+    share: float | None = None
+    descends: bool = False
+    confirms: bool = False
+
+    def weight_at(self, state: State, promising: bool | None) -> float:
+        """Its weight now, given the move's last report."""
+        if self.favoured is None or not (self.when(state) if promising is None else promising):
+            return self.weight
+        return self.favoured
+
+    def budget(self, state: State) -> int:
+        """The evaluations for its next turn."""
+        remaining = state.task.evaluator.remaining
+        if self.share is not None:
+            return int(self.share * remaining) + 1
+        return int(min(self.turns * state.turn, _LAST_TURN * remaining)) + 1
+
+
+class Policy(NamedTuple):
+    """An optimizer.
+
+    Attributes:
+        rules: The first move that applies opens the search. Of those that are due, the earlier
+            goes first.
+        follow_ups: After each turn, these take up the point that it proposes, one after the other.
+    """
+
+    rules: Sequence[Rule]
+    follow_ups: Sequence[type[Move]]
