@@ -10,6 +10,8 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices, Mask
 
+from .secants import rank_one
+
 _PER_ENTRY = "gradient", "curvature", "before", "predicted", "travel", "error", "tested", "varies"
 _PER_ROW = "known", "coupled"
 # A symmetric rank-one update is skipped if the error is this near to a right angle with the step.
@@ -126,11 +128,9 @@ class Expansion:
         self.before, self.predicted = self.gradient, self.gradient + change
         self.gradient, self.travel = self.predicted.copy(), self.travel + np.abs(change)
 
-    def secants(self, error: Floats, d: Floats) -> tuple[Floats, Mask]:
-        """Each row's gradient error along the step, and those that can take a rank-one update."""
-        along = self.by_row(error * d)
-        clear = np.abs(along) > _LEAST_COSINE * self.norms(error) * self.norms(d)
-        return along, self.coupled & clear
+    def rank_one_factors(self, error: Floats, d: Floats) -> Floats:
+        """`secants.rank_one` for the rows with interactions, and zero for the others."""
+        return rank_one(error, d, self.row, _LEAST_COSINE) * self.coupled[self.row]
 
     def learn(self, entries: Mask, step: Floats) -> None:
         """Make these entries' sparse rows predict the gradients that were measured after `step`.
@@ -139,8 +139,7 @@ class Expansion:
         updating). A row without interactions gets one for each variable.
         """
         error, d = (self.gradient - self.predicted) * entries, step[self.col] * entries
-        along, safe = self.secants(error, d)
-        scaled = error * np.divide(1, along, out=np.zeros_like(along), where=safe)[self.row]
+        scaled = error * self.rank_one_factors(error, d)
         alone = ~self.coupled[self.row] & (d != 0)
         self.curvature += scaled * error + np.divide(error, d, out=np.zeros_like(d), where=alone)
         first, second, value = self.sparse_pairs

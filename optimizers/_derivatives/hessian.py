@@ -6,21 +6,13 @@ from scipy import sparse
 from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._problem.arrays import Floats, Indices, Mask
 
+from .secants import rank_one, remembered, unrolled_bfgs
 from .structure import Structure
 
 # When a costly group is measured.
 _MAX_WAIT = 12  # steps of BFGS before the first time: a descent that lasts longer will repay it
 _STALLED_WAIT = 0.25  # of the usual wait, at a stall, which poor curvature may have caused
 _WRONG = 1e-3  # the squared error of a predicted change of gradient, as a share of its square
-
-_LEAST_COSINE = 1e-3  # between error and step: below it, a rank-one update would be huge
-
-# Limited-memory BFGS.
-_MEMORY = 5, 50  # secants; long, since evaluations cost more than algebra
-_MOST_NUMBERS = 1e6  # secants times variables, which keeps the QPs quick
-_FLOOR = 1e-3, 1e-12  # of the median and the largest entry: the first diagonal must be positive
-_DAMPED_BELOW = 0.01  # of the expected curvature. Powell's 0.2 would slow learning a flat valley.
-_DAMPING = 0.8  # Powell's: it leaves a fifth of the expected curvature
 
 
 class Hessian:
@@ -80,10 +72,8 @@ class Hessian:
         self._wrong |= ~self._measured | (
             error_size > _WRONG * np.bincount(group, gradient_change**2)
         )
-        along = np.bincount(group, error * step)
-        safe = np.abs(along) > _LEAST_COSINE * np.sqrt(error_size * np.bincount(group, step**2))
-        safe &= self._measured & ~self._cheap & self._structure.full
-        scaled = error * np.divide(1, along, out=np.zeros_like(along), where=safe)[group]
+        updated = (self._measured & ~self._cheap & self._structure.full)[group]
+        scaled = error * rank_one(error, step, group) * updated
         self.diagonal += scaled * error
         self._mixed += scaled[self._pairs[:, 0]] * error[self._pairs[:, 1]]
         if (step * self.unmeasured).any():
@@ -114,7 +104,7 @@ class Hessian:
         columns = np.empty((n, 0))
         signs: Floats = np.empty(0)
         if unmeasured.any():
-            own[unmeasured], part, signs = bfgs(
+            own[unmeasured], part, signs = unrolled_bfgs(
                 own[unmeasured], [(s[unmeasured], y[unmeasured]) for s, y in self._secants]
             )
             columns = np.zeros((n, len(signs)))
@@ -125,33 +115,3 @@ class Hessian:
         cells = np.concatenate([every, i, j]), np.concatenate([every, j, i])
         matrix = sparse.csr_array((np.concatenate([own + diagonal, mixed, mixed]), cells), (n, n))
         return Curvature(matrix, columns, signs)
-
-
-def remembered(
-    secants: list[tuple[Floats, Floats]], step: Floats, gradient_change: Floats
-) -> list[tuple[Floats, Floats]]:
-    """The latest secants, with a new one."""
-    memory = int(np.clip(_MOST_NUMBERS / len(step), *_MEMORY))
-    return [*secants[1 - memory :], (step, gradient_change)]
-
-
-def bfgs(diagonal: Floats, secants: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
-    """Powell-damped BFGS updates of a positive diagonal, unrolled into signed columns."""
-    first = np.abs(diagonal)
-    first = np.maximum(first, _FLOOR[0] * np.median(first) + _FLOOR[1] * first.max() + 1e-100)
-    if secants:
-        s, y = secants[-1]
-        if s @ y > 0:
-            first *= np.sqrt((y @ (y / first)) / (s @ (first * s)))
-    columns, k = np.empty((len(first), 2 * len(secants))), 0
-    signs = np.tile([-1.0, 1.0], len(secants))
-    for s, y in secants:
-        bs = first * s + columns[:, :k] @ (signs[:k] * (s @ columns[:, :k]))
-        expected, seen = s @ bs, s @ y
-        if not expected > 1e-200:
-            continue
-        if seen < _DAMPED_BELOW * expected:
-            y = bs + _DAMPING * expected / (expected - seen) * (y - bs)
-        columns[:, k], columns[:, k + 1] = bs / np.sqrt(expected), y / np.sqrt(s @ y)
-        k += 2
-    return first, columns[:, :k], signs[:k]

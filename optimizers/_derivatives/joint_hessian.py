@@ -8,14 +8,13 @@ from scipy import sparse
 from ccopt._numerics.steps.newton_system import Curvature, entry_rows
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-from .hessian import bfgs, remembered
+from .secants import rank_one, remembered, unrolled_bfgs
 from .sparsity import Product, find_bands, find_pattern
 
 # Steps of BFGS before each search for the pattern. A descent that lasts so long will repay it.
 _SEARCHES = (3, find_bands), (12, find_pattern)
 _PATTERN_PROBES = 250  # at most, and no more than the variables, which would give the whole matrix
 _MOST_FULL = 1000  # variables: the programs of a larger dense matrix take too long
-_LEAST_COSINE = 1e-3  # between error and step: below it, a rank-one update would be huge
 
 
 class JointHessian:
@@ -63,9 +62,8 @@ class JointHessian:
         self._secants = remembered(self._secants, step, change)
         if self._matrix is not None and self.is_full:
             error = self.error(step, change)
-            if abs(error @ step) > _LEAST_COSINE * np.linalg.norm(error) * np.linalg.norm(step):
-                update = np.outer(error, error / (error @ step))
-                self._matrix = sparse.csr_array(self._matrix.toarray() + update)
+            scaled = error * rank_one(error, step, np.zeros(len(step), dtype=int))
+            self._matrix = sparse.csr_array(self._matrix.toarray() + np.outer(error, scaled))
 
     def seek_pattern(self, product: Product, allowance: float, rng: np.random.Generator) -> bool:
         """Make the next search if it is due, and say whether it was."""
@@ -106,7 +104,7 @@ class JointHessian:
         s, y = secants[-1]
         diagonal = np.zeros(size)
         first = np.full(len(s), np.linalg.norm(y) / (np.linalg.norm(s) + 1e-150))
-        diagonal[among], part, signs = bfgs(first, secants)
+        diagonal[among], part, signs = unrolled_bfgs(first, secants)
         columns = np.zeros((size, len(signs)))
         columns[among] = part
         return Curvature(Curvature.diagonal(diagonal).matrix, columns, signs)

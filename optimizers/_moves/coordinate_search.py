@@ -14,7 +14,7 @@ from .._portfolio.gains import FAR
 from .._portfolio.move import Move, Outcome, State
 from .._separable.combination import combine, dive
 from .._separable.limits import Duals, Limits
-from .._separable.table import SPLITS, Table
+from .._separable.scan import SPLITS, Scan
 
 _MAX_VARIABLES = 2000
 # Samples for each variable. They grow by a factor after a search that found nothing.
@@ -71,51 +71,51 @@ class CoordinateSearch(Move):
         samples = int(max(min(self._samples * generosity, allowance / n), _FEWEST_SAMPLES))
         self._spared = int(n * samples * (1 - 1 / sharing))
         n_rounds = min(samples // (2 * SPLITS), 24)
-        table = Table(sampler, base, np.sort(self._rng.permutation(space.variables)[:n]))
-        table.cover(samples - SPLITS * n_rounds - 2, self._rng)
-        limits = Limits(space, table, self._rng)
+        scan = Scan(sampler, base, np.sort(self._rng.permutation(space.variables)[:n]))
+        scan.cover(samples - SPLITS * n_rounds - 2, self._rng)
+        limits = Limits(space, scan, self._rng)
         duals = Duals(multipliers, np.zeros(n), multipliers)
         # For as long as the multipliers rule out a gain, no program is needed.
         while exact and limits.most_gain(multipliers) <= _NO_GAIN * abs(base.f):
             if not n_rounds:
                 return base, multipliers
-            table.refine(table.lagrangian(duals.tabled, duals.tilt))
+            scan.refine(scan.lagrangian(duals.tabled, duals.tilt))
             n_rounds -= 1
-        allowed, duals = self._refine(table, limits, duals, n_rounds)
+        allowed, duals = self._refine(scan, limits, duals, n_rounds)
         tried = self._jumped_from is not None and not base.clearly_beats(self._jumped_from)
-        if exact and not tried and (x := _few_jumps(table, multipliers)) is not None:
+        if exact and not tried and (x := _few_jumps(scan, multipliers)) is not None:
             self._jumped_from = base
             return limits.evaluate(x), multipliers
-        point, as_predicted = self._combine(table, limits, allowed)
+        point, as_predicted = self._combine(scan, limits, allowed)
         if not as_predicted:
             handler = AugmentedLagrangian()
             context = Context(replace(state.task, constraints=handler, x0=base.x))
             handler.set_multipliers(multipliers * (base.violation == 0))
-            _one_at_a_time(table, context, duals)
+            _one_at_a_time(scan, context, duals)
             if context.score(context.point) < min(context.score(point), context.score(base)):
                 point = context.point
         return point, duals.total
 
     def _refine(
-        self, table: Table, limits: Limits, duals: Duals, n_rounds: int
+        self, scan: Scan, limits: Limits, duals: Duals, n_rounds: int
     ) -> tuple[Mask, Duals]:
         """Sample where the Lagrangian is low, and solve for new duals, in turns."""
-        pool = np.concatenate([table.sample[:, 0], table.sample[:, -1], np.arange(len(table.x))])
+        pool = np.concatenate([scan.sample[:, 0], scan.sample[:, -1], [-1]])
         for last in [False] * n_rounds + [True]:
-            lagrangian = table.lagrangian(duals.tabled, duals.tilt)
-            allowed = np.isin(table.sample, pool) | _dips(lagrangian, 6)
+            lagrangian = scan.lagrangian(duals.tabled, duals.tilt)
+            allowed = np.isin(scan.sample, pool) | _dips(lagrangian, 6)
             self._space.work += _PROGRAM_WORK
-            if found := combine(table, limits, allowed):
-                pool, duals = np.union1d(pool, table.sample[found.weights > 0]), found.duals
+            if found := combine(scan, limits, allowed):
+                pool, duals = np.union1d(pool, scan.sample[found.weights > 0]), found.duals
                 limits.learn(limits.evaluate(found.x), found.c)
             if not last:
-                table.refine(table.lagrangian(duals.tabled, duals.tilt))
+                scan.refine(scan.lagrangian(duals.tabled, duals.tilt))
         return allowed, duals
 
-    def _combine(self, table: Table, limits: Limits, allowed: Mask) -> tuple[Point, bool]:
+    def _combine(self, scan: Scan, limits: Limits, allowed: Mask) -> tuple[Point, bool]:
         """Evaluate the best combination, and say whether the objective came out as predicted."""
-        base = table.base
-        dived = dive(table, limits, allowed, self._rng, int(np.clip(6000 / len(table.x), 3, 30)))
+        base = scan.base
+        dived = dive(scan, limits, allowed, self._rng, int(np.clip(6000 / len(scan.x), 3, 30)))
         if dived is None:
             return base, False
         chosen, allowed = dived
@@ -124,30 +124,30 @@ class CoordinateSearch(Move):
             if point.violation == 0 or not point.finite:
                 break
             limits.learn(point, chosen.c)
-            chosen = combine(table, limits, allowed) or chosen
+            chosen = combine(scan, limits, allowed) or chosen
             point = limits.evaluate(chosen.x)
-        predicted = table.interpolate(chosen.x).sum()
+        predicted = scan.interpolate(chosen.x).sum()
         slack = 0.1 * abs(predicted) + 1e-12 * abs(base.f)
         return point, bool(point.finite and point.f - base.f <= predicted + slack)
 
 
-def _few_jumps(table: Table, multipliers: Floats) -> Floats | None:
+def _few_jumps(scan: Scan, multipliers: Floats) -> Floats | None:
     """Each variable's best sample where that lowers the Lagrangian, if it does for only a few."""
-    lagrangian = table.lagrangian(multipliers, np.zeros(len(table.x)))
-    pays = lagrangian.min(axis=1) < -_JUMP * abs(table.base.f)
+    lagrangian = scan.lagrangian(multipliers, np.zeros(len(scan.x)))
+    pays = lagrangian.min(axis=1) < -_JUMP * abs(scan.base.f)
     if not 0 < pays.mean() <= _FEW:
         return None
-    best = table.x[np.arange(len(pays)), lagrangian.argmin(axis=1)]
-    return np.where(pays, best, table.base.x[table.variables])
+    best = scan.x[np.arange(len(pays)), lagrangian.argmin(axis=1)]
+    return np.where(pays, best, scan.base.x[scan.variables])
 
 
-def _one_at_a_time(table: Table, context: Context, duals: Duals) -> None:
+def _one_at_a_time(scan: Scan, context: Context, duals: Duals) -> None:
     """Variables that interact cannot all move at once: try each one's best values in turn."""
-    lagrangian = table.lagrangian(duals.tabled, duals.tilt)
-    promising = _dips(lagrangian, 3) & (lagrangian < -1e-12 * abs(table.base.f))
+    lagrangian = scan.lagrangian(duals.tabled, duals.tilt)
+    promising = _dips(lagrangian, 3) & (lagrangian < -1e-12 * abs(scan.base.f))
     for i in np.argsort(lagrangian.min(axis=1), kind="stable"):
         if promising[i].any():
-            context.try_parts(table.variables[i : i + 1], table.x[i, promising[i], None])
+            context.try_parts(scan.variables[i : i + 1], scan.x[i, promising[i], None])
 
 
 def _dips(lagrangian: Floats, count: int) -> Mask:

@@ -7,6 +7,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point
 
 from .sampler import Sampler
+from .samples import Samples
 
 _MOST_LEVELS = 64  # A longer range is modelled only around the base point,
 _WINDOW = 9  # in so many values.
@@ -44,9 +45,10 @@ class AdditiveModel:
         i, level = np.nonzero(
             (every < self.counts[:, None]) & (every != self.levels(base)[:, None])
         )
-        changes = sampler.changes(base, variables[i], (self.lowest[i] + level).astype(float))
-        self._table = np.zeros((len(variables), len(every), 1 + changes.c.shape[1]))
-        self._table[i, level] = np.c_[np.nan_to_num(changes.f), changes.c.toarray()]
+        entries = variables[i], (self.lowest[i] + level).astype(float)
+        (samples := Samples(sampler, base)).measure(*entries)
+        self._table = np.zeros((len(variables), len(every), n_outputs))
+        self._table[i, level] = np.nan_to_num(samples.look_up(*entries))
         largest = abs(self._unit_steps(base, self._table[:, :, 1:])).max(axis=0)
         self.constraint_change = float(np.median(largest[largest > 0])) if largest.any() else 1.0
         self.exact = np.flatnonzero(sampler.additive)

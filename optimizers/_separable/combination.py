@@ -1,4 +1,4 @@
-"""Picks a value for every variable of a table at once, under the constraints."""
+"""Picks a value for every variable of a scan at once, under the constraints."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 
 from .limits import Duals, Limits
 from .master import solve_master
-from .table import Table
+from .scan import Scan
 
 
 class Combination(NamedTuple):
-    x: Floats  # a value for each of the table's variables
-    weights: Floats  # on the table's entries; each row sums to one
+    x: Floats  # a value for each of the scan's variables
+    weights: Floats  # on the scan's entries; each row sums to one
     duals: Duals
     bound: float  # the program's optimum, with the cost of what it leaves violated
     overshoot: Floats  # how far each variable's real cost lies above its combination's
@@ -24,33 +24,33 @@ class Combination(NamedTuple):
         return self.bound + float(self.overshoot.sum())
 
 
-def combine(table: Table, limits: Limits, allowed: Mask) -> Combination | None:
+def combine(scan: Scan, limits: Limits, allowed: Mask) -> Combination | None:
     """The best combination of the `allowed` entries; None if the solver fails."""
-    variable, entry = np.nonzero(allowed & np.isfinite(table.f))
-    f, c, changes = table.f[variable, entry], limits.c, limits.changes(variable, entry)
+    variable, entry = np.nonzero(allowed & np.isfinite(scan.f))
+    f, c, changes = scan.f[variable, entry], limits.c, limits.changes(variable, entry)
     if (found := solve_master(variable, f, changes, c)) is None:
         return None
-    weights = np.zeros_like(table.f)
+    weights = np.zeros_like(scan.f)
     weights[variable, entry] = used = found.weights
-    x = (weights * table.x).sum(axis=1)
-    overshoot = table.interpolate(x) - np.bincount(variable, used * f, len(x))
+    x = (weights * scan.x).sum(axis=1)
+    overshoot = scan.interpolate(x) - np.bincount(variable, used * f, len(x))
     return Combination(
         x, weights, limits.multipliers(found.duals), found.bound, overshoot, c + changes @ used
     )
 
 
 def dive(
-    table: Table, limits: Limits, allowed: Mask, rng: np.random.Generator, n_programs: int
+    scan: Scan, limits: Limits, allowed: Mask, rng: np.random.Generator, n_programs: int
 ) -> tuple[Combination, Mask] | None:
     """Round variables whose combination spans a hump or a step, and solve again.
 
     Gives the cheapest combination met, and the entries that were allowed for it.
     """
-    root = combine(table, limits, allowed)
+    root = combine(scan, limits, allowed)
     if root is None:
         return None
     best, current, narrowed = (root, allowed), root, allowed
-    slight = 1e-7 * max(abs(table.base.f), abs(root.bound))
+    slight = 1e-7 * max(abs(scan.base.f), abs(root.bound))
     for _ in range(n_programs):
         if best[0].cost - root.bound <= slight:
             break
@@ -58,7 +58,7 @@ def dive(
         for i in _to_round(current.overshoot, rng):
             odds = current.weights[i] ** 2
             narrowed[i] = np.arange(len(odds)) == rng.choice(len(odds), p=odds / odds.sum())
-        found = combine(table, limits, narrowed)
+        found = combine(scan, limits, narrowed)
         if found and found.bound < best[0].cost:  # beside a step, only an evaluation tells the cost
             limits.evaluate(found.x)
         if found and found.cost < best[0].cost:

@@ -1,4 +1,4 @@
-"""The constraints as a table's linear program sees them."""
+"""The constraints as a scan's linear program sees them."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
-from .table import Table
+from .scan import Scan
 
 _BAND = 0.9
 _N_TRIALS = 12
@@ -20,34 +20,34 @@ _N_TRIALS = 12
 class Duals(NamedTuple):
     """The duals of a program."""
 
-    tabled: Floats  # on the table's constraints
+    tabled: Floats  # on the scan's constraints
     tilt: Floats  # what the cuts add, for each unit of each variable
     total: Floats  # on the problem's constraints, the cuts' included
 
 
 class Limits:
-    """A constraint that is nearly a sum over the variables is read from the table.
+    """A constraint that is nearly a sum over the variables is read from the scan.
 
     One that is not, such as `abs(x - y) <= ramp`, is replaced by tangent planes, provided that it
     is convex at every point tried. A plane is added where a combination violates it (Kelley, 1960).
     """
 
-    def __init__(self, space: Space, table: Table, rng: np.random.Generator) -> None:
-        self._space, self._table = space, table
-        self._columns = np.searchsorted(space.variables, table.variables)
-        self._origin = table.base.x[table.variables]
-        self._tabled = excess(table.base.values, _BAND)[0]
-        m, n = len(self._tabled), len(table.variables)
+    def __init__(self, space: Space, scan: Scan, rng: np.random.Generator) -> None:
+        self._space, self._scan = space, scan
+        self._columns = np.searchsorted(space.variables, scan.variables)
+        self._origin = scan.base.x[scan.variables]
+        self._tabled = excess(scan.base.values, _BAND)[0]
+        m, n = len(self._tabled), len(scan.variables)
         self._cuts, self._cut_of, self._cut_at = (
             sparse.csr_array((0, n)),
             np.empty(0, int),
             np.empty(0),
         )
-        self._seen = [table.base]
+        self._seen = [scan.base]
         self._replaced: Mask = np.zeros(m, dtype=bool)
         for _ in range(_N_TRIALS if m else 0):
-            entries = np.arange(n), rng.integers(table.x.shape[1], size=n)
-            trial, parts = self.evaluate(table.x[entries]), table.c[table.sample[entries]]
+            entries = np.arange(n), rng.integers(scan.x.shape[1], size=n)
+            trial, parts = self.evaluate(scan.x[entries]), scan.constraint_changes(*entries)
             if trial.finite:
                 error = excess(trial.values, _BAND)[0] - self._tabled - parts.sum(axis=0)
                 size = abs(parts).sum(axis=0)
@@ -60,22 +60,22 @@ class Limits:
 
     @property
     def c(self) -> Floats:
-        """The rows' values at the base point: the table's constraints, then the cuts."""
+        """The rows' values at the base point: the scan's constraints, then the cuts."""
         return np.concatenate([np.where(self._replaced, -np.inf, self._tabled), self._cut_at])
 
     def changes(self, variable: Indices, entry: Indices) -> sparse.csr_array:
-        """What each of these entries of the table adds to each row, shape (rows, entries)."""
-        table = self._table
-        moves = table.x[variable, entry] - self._origin[variable]
+        """What each of these entries of the scan adds to each row, shape (rows, entries)."""
+        scan = self._scan
+        moves = scan.x[variable, entry] - self._origin[variable]
         cuts = scale_rows(self._cuts.T.tocsr()[variable], moves)
-        return sparse.hstack([table.c[table.sample[variable, entry]], cuts]).T.tocsr()
+        return sparse.hstack([scan.constraint_changes(variable, entry), cuts]).T.tocsr()
 
     def most_gain(self, multipliers: Floats) -> float:
         """The most that any combination gains, by weak duality; infinite if that cannot tell."""
-        table, base = self._table, self._table.base
+        scan, base = self._scan, self._scan.base
         if base.violation > 0 or multipliers[self._replaced].any():
             return np.inf
-        lagrangian = table.lagrangian(multipliers, np.zeros(len(table.x)))
+        lagrangian = scan.lagrangian(multipliers, np.zeros(len(scan.x)))
         return -float(lagrangian.min(axis=1).sum() + multipliers @ excess(base.values)[0])
 
     def multipliers(self, duals: Floats) -> Duals:
@@ -85,9 +85,9 @@ class Limits:
         return Duals(tabled, on_cuts @ self._cuts, total)
 
     def evaluate(self, values: Floats) -> Point:
-        """The base point with these values for the table's variables."""
-        x = self._table.base.x.copy()
-        x[self._table.variables] = values
+        """The base point with these values for the scan's variables."""
+        x = self._scan.base.x.copy()
+        x[self._scan.variables] = values
         return evaluate(self._space.evaluator, x)
 
     def learn(self, point: Point, predicted: Floats) -> None:
@@ -102,7 +102,7 @@ class Limits:
         self._add_cuts(point, self._replaced & (actual > 0))
 
     def _add_cuts(self, point: Point, wanted: Mask) -> None:
-        space, variables = self._space, self._table.variables
+        space, variables = self._space, self._scan.variables
         if not wanted.any() or space.evaluator.remaining < 20 * space.size:
             return
         rows = np.flatnonzero(wanted)

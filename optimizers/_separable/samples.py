@@ -1,4 +1,4 @@
-"""What changing one variable of a base point does, at integer values where they must be integer."""
+"""The table of samples: what changing one variable of a base point does."""
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +39,15 @@ class Samples:
         self.value: Floats = np.empty(0)
         self.f: Floats = np.empty(0)
         self.c = sparse.csr_array((0, excess(base.values).shape[1]))
+
+    def measure(self, variable: Indices, value: Floats) -> Indices:
+        """Add these entries, and give their places in the table; -1 for those that fail."""
+        changes, n = self._sampler.changes(self.base, variable, value), len(self.f)
+        kept = np.isfinite(changes.f)
+        self.variable = np.r_[self.variable, variable[kept]]
+        self.value, self.f = np.r_[self.value, value[kept]], np.r_[self.f, changes.f[kept]]
+        self.c = sparse.vstack([self.c, changes.c[np.flatnonzero(kept)]], format="csr")
+        return np.where(kept, n + np.cumsum(kept) - 1, -1)
 
     def cover(self, rng: np.random.Generator) -> None:
         """Sample the bounds, a randomly shifted grid, and both sides of the base point."""
@@ -140,10 +149,5 @@ class Samples:
             self._tried[i] |= new
             entries += [(i, value) for value in sorted(new)]
         if entries:
-            variable, value = map(np.array, zip(*entries, strict=True))
-            changes = self._sampler.changes(self.base, variable, value)
-            kept = np.flatnonzero(np.isfinite(changes.f))
-            self.variable = np.r_[self.variable, variable[kept]]
-            self.value, self.f = np.r_[self.value, value[kept]], np.r_[self.f, changes.f[kept]]
-            self.c = sparse.vstack([self.c, changes.c[kept]], format="csr")
+            self.measure(*map(np.array, zip(*entries, strict=True)))
         return len(entries)

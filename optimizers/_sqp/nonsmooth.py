@@ -20,6 +20,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, evaluate, excess
 from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
 
+from .._derivatives.secants import bfgs
 from .._derivatives.working_set import WorkingSet
 from .limited_memory import Until, never
 
@@ -27,7 +28,6 @@ LARGEST = 300  # variables: the matrix is dense, and each step factors it
 _ARMIJO, _WOLFE = 1e-4, 0.5  # the usual constants of the two conditions
 _BISECTIONS = 25  # in a line search
 _BEHIND = 1e-4  # of a step: the difference that gives the derivative along it
-_DAMPING = 0.2  # Powell's: one update lowers the curvature along a step to no less than this share
 _MULTIPLIER_LIMIT = 1e3  # in units at which a constraint is as steep as the objective
 _BOX = 30.0  # times the last step: it keeps the program well scaled, and seldom binds
 _BAND = 0.99  # of an equality's tolerance
@@ -108,7 +108,7 @@ class NonsmoothDescent:
         change = self._gradient - gradient + y @ (self._jacobian - jacobian)
         # A step that had to be lengthened shows too much curvature in the directions not yet tried.
         self._hessian /= np.sqrt(max(float(step @ d / (d @ d)), 1.0))
-        self._update(step, change)
+        self._hessian = bfgs(self._hessian, step, change)
         return True
 
     def _search_line(self, d: Floats, derivative: float) -> Point | None:
@@ -156,14 +156,6 @@ class NonsmoothDescent:
         space, points = self._space, np.tile(point.x, (self._space.size, 1))
         points[np.arange(space.size), space.variables] = self._offsets(point)[1]
         return points
-
-    def _update(self, step: Floats, change: Floats) -> None:
-        product = self._hessian @ step
-        expected, seen = step @ product, step @ change
-        if seen < _DAMPING * expected:
-            change = product + (1 - _DAMPING) * expected / (expected - seen) * (change - product)
-        self._hessian += np.outer(change, change / (step @ change))
-        self._hessian -= np.outer(product, product / expected)
 
     def _differences(
         self, point: Point, reach: Floats | None = None

@@ -188,7 +188,7 @@ class Surrogate:
             self._columns, self._signs = self._columns[:, kept], self._signs[kept]
             self._owners = self._owners[kept]
             error = np.where(aged[e.row], e.gradient - e.before - e.gradient_changes(step), error)
-        along, safe = e.secants(error, d)
+        along, safe = e.by_row(error * d), e.by_row(e.rank_one_factors(error, d) != 0) > 0
         for row in np.flatnonzero(rows & safe):
             column = e.by_column(error * (e.row == row)) / np.sqrt(abs(along[row]))
             self._columns = np.column_stack([self._columns, column])

@@ -26,7 +26,7 @@ from ccopt.optimizers._moves.relaxation import Relaxation
 from ccopt.optimizers._portfolio.move import Move, Outcome
 from ccopt.optimizers._separable import master
 from ccopt.optimizers._separable.sampler import Sampler
-from ccopt.optimizers._separable.table import Table
+from ccopt.optimizers._separable.scan import Scan
 from ccopt.optimizers._sqp.crossover import cross
 from ccopt.optimizers._sqp.descent import Descent
 
@@ -51,11 +51,11 @@ def wide_box(function):
 
 def test_a_scan_finds_a_narrow_basin_at_the_foot_of_steep_walls():
     def share_found(task):
-        table = Table(Sampler(task.evaluator, task.rng), start_of(task), np.arange(100))
-        table.cover(66, task.rng)
+        scan = Scan(Sampler(task.evaluator, task.rng), start_of(task), np.arange(100))
+        scan.cover(66, task.rng)
         for _ in range(12):
-            table.refine(table.f)
-        return np.mean(table.f.min(axis=1) < -1)
+            scan.refine(scan.f)
+        return np.mean(scan.f.min(axis=1) < -1)
 
     wells = wide_box(lambda z: (100 * (z**2 - 1) ** 2 + (z - 1) ** 2).sum(axis=1))
     assert outcome(share_found, wells, SHIFT - 1) > 0.95

@@ -1,12 +1,13 @@
-"""Samples along each variable, all taken from one base point."""
+"""Where to sample along continuous variables: a grid, refined where the values are low."""
 
 import numpy as np
 from scipy import sparse
 
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point, excess
+from ccopt._runtime.evaluation.points import Point
 
 from .sampler import Sampler
+from .samples import Samples
 
 # An interval is worth splitting by its lower end, less its width times these shares of the
 # variable's typical slope: from greedy to exploring, as in Jones's DIRECT.
@@ -16,24 +17,22 @@ SPLITS = len(_OPTIMISM)
 _FLOOR = 3
 
 
-class Table:
+class Scan:
     """Row i holds the samples of `variables[i]`, sorted by position; the base point is one.
 
     Attributes:
         x: Positions, shape (n, k).
         f: Changes of the objective, shape (n, k); infinite where the evaluation failed.
-        sample: For each entry, its row in `c`.
-        c: Changes of the constraints, one row a sample. The first n rows are the base point's.
+        sample: The places in the table of samples; -1 for the base point and for failures.
     """
 
     def __init__(self, sampler: Sampler, base: Point, variables: Indices) -> None:
-        self._sampler, self._evaluator = sampler, sampler.evaluator
+        self._samples, self._evaluator = Samples(sampler, base), sampler.evaluator
         self.base, self.variables = base, variables
         n = len(variables)
         self.x = base.x[variables][:, None]
         self.f = np.zeros((n, 1))
-        self.sample = np.arange(n)[:, None]
-        self.c = sparse.csr_array((n, excess(base.values).shape[1]))
+        self.sample = np.full((n, 1), -1)
 
     def cover(self, k: int, rng: np.random.Generator) -> None:
         """Sample both bounds and an even, randomly shifted grid of `k` points."""
@@ -65,7 +64,14 @@ class Table:
     def lagrangian(self, duals: Floats, tilt: Floats) -> Floats:
         """The Lagrangian's change at each sample, with `tilt` added to each variable's slope."""
         moves = self.x - self.base.x[self.variables, None]
-        return self.f + (self.c @ duals)[self.sample] + tilt[:, None] * moves
+        return self.f + np.r_[self._samples.c @ duals, 0.0][self.sample] + tilt[:, None] * moves
+
+    def constraint_changes(self, row: Indices, column: Indices) -> sparse.csr_array:
+        """One row for each of these samples."""
+        places = self.sample[row, column]
+        known = np.flatnonzero(places >= 0)
+        cells, shape = (known, places[known]), (len(places), len(self._samples.f))
+        return sparse.csr_array((np.ones(len(known)), cells), shape) @ self._samples.c
 
     def interpolate(self, x: Floats) -> Floats:
         """Each variable's change of the objective at `x`, between its neighbouring samples."""
@@ -78,10 +84,8 @@ class Table:
 
     def _add(self, x: Floats) -> None:
         variables = np.repeat(self.variables, x.shape[1])
-        changes = self._sampler.changes(self.base, variables, x.ravel())
-        f = np.nan_to_num(changes.f, nan=np.inf).reshape(x.shape)
-        sample = self.c.shape[0] + np.arange(x.size).reshape(x.shape)
-        self.c = sparse.vstack([self.c, changes.c], format="csr")
+        sample = self._samples.measure(variables, x.ravel()).reshape(x.shape)
+        f = np.r_[self._samples.f, np.inf][sample]
         order = np.argsort(np.hstack([self.x, x]), axis=1, kind="stable")
         self.x, self.f, self.sample = (
             np.take_along_axis(np.hstack(both), order, axis=1)
