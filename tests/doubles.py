@@ -7,6 +7,7 @@ import psutil
 
 import ccopt
 from ccopt.optimizers import Auto
+from ccopt.optimizers._portfolio.policy import Policy, Rule
 
 
 class Recorder:
@@ -95,8 +96,10 @@ def outcome(use, problem, x0, **options):
     return found[0]
 
 
-def only(*moves):
-    """`auto` with these moves alone."""
+def only(*moves, follow_ups=()):
+    """`auto` with these moves alone, each under its usual rule unless it is given as a rule."""
+    usual = {rule.move: rule for rule in Auto._policy.rules}
+    rules = [move if isinstance(move, Rule) else usual[move] for move in moves]
     optimizer = Auto()
-    optimizer._moves = moves
+    optimizer._policy = Policy(rules, follow_ups)
     return optimizer
