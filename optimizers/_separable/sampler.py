@@ -17,6 +17,7 @@ class Sampler:
 
     Attributes:
         additive: The array of `Knowledge.additive`, which tests of additivity update in place.
+        tested: Whether such a test has run. Until then, all outputs pass for additive.
     """
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
@@ -25,7 +26,7 @@ class Sampler:
         self._rng, self._tried = rng, False
         if (known := evaluator.knowledge).additive is None:
             known.additive = np.ones(1 + excess(best_point(evaluator).values).shape[1], dtype=bool)
-        self.additive = known.additive
+        self.additive, self.tested = known.additive, False
 
     @property
     def interacting(self) -> bool:

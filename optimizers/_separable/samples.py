@@ -118,6 +118,7 @@ class Samples:
         size = np.r_[used @ abs(self.f), used @ abs(self.c)]
         right = abs(error) <= _SLACK * size + _ROUND_OFF * abs(before) + 1e-12
         self._sampler.additive &= right
+        self._sampler.tested = True
         return bool(right.all())
 
     def travel(self, variable: Indices, value: Floats) -> Floats:

@@ -24,6 +24,7 @@ from ccopt.optimizers._moves.hop import Hop
 from ccopt.optimizers._moves.polish import Polish
 from ccopt.optimizers._moves.relaxation import Relaxation
 from ccopt.optimizers._portfolio.move import Move, Outcome
+from ccopt.optimizers._portfolio.policy import Rule
 from ccopt.optimizers._separable import master
 from ccopt.optimizers._separable.sampler import Sampler
 from ccopt.optimizers._separable.scan import Scan
@@ -38,8 +39,8 @@ def start_of(task):
     return Context(task).point
 
 
-def solve(problem, x0, max_evals, *moves, **options):
-    optimizer = doubles.only(*moves)
+def solve(problem, x0, max_evals, *moves, follow_ups=(), **options):
+    optimizer = doubles.only(*moves, follow_ups=follow_ups)
     return ccopt.minimize(
         problem, optimizer=optimizer, x0=x0, max_evals=max_evals, seed=1, **options
     )
@@ -114,8 +115,8 @@ def test_a_descent_that_was_passed_goes_on_from_the_best_point():
     class Hint(Move):
         name = "hint"
 
-        def weight(self, state):
-            return 100 * (state.best.f > 1)
+        def applies(self, state, n_evals):
+            return state.best.f > 1
 
         def run(self, state, n_evals):
             state.task.evaluator.evaluate([SHIFT + 1.001])
@@ -124,7 +125,9 @@ def test_a_descent_that_was_passed_goes_on_from_the_best_point():
     valley = wide_box(
         lambda z: (100 * (z[:, 1:] - z[:, :-1] ** 2) ** 2 + (z[:, 1:] - 1) ** 2).sum(1)
     )
-    trace = solve(valley, np.zeros(100), 30_000, Descend, Hint, decomposer=[range(100)]).trace
+    trace = solve(
+        valley, np.zeros(100), 30_000, Descend, Rule(Hint, 100), decomposer=[range(100)]
+    ).trace
     passed = next(turn for turn in trace if turn["move"] == "hint")
     assert passed["fun"] == pytest.approx(valley.objective(SHIFT[None] + 1.001)[0])
     assert trace[-1]["fun"] < passed["fun"] / 2
@@ -164,7 +167,9 @@ def test_relaxing_starts_again_once_the_way_back_gains_nothing():
         return min(((x - 1) ** 2).sum(), 0.5 + ((x + 3) ** 2).sum())
 
     problem = ccopt.Problem(wells, [-5] * 4, 2, ineq=lambda x: x.sum() - 2)
-    result = solve(problem, np.full(4, 0.5), 20_000, Relaxation, Polish, target=0.5 + 1e-7)
+    result = solve(
+        problem, np.full(4, 0.5), 20_000, Relaxation, follow_ups=[Polish], target=0.5 + 1e-7
+    )
     assert result.fun == pytest.approx(0.5)
 
 

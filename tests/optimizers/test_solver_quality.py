@@ -54,7 +54,7 @@ def test_ramps_written_with_abs_do_not_hide_a_joint_move():
         ineq=lambda x: np.abs(np.diff(x)) - 0.1,
         vectorized=True,
     )
-    optimizer = only(Descend, CoordinateSearch, Polish, Repair)
+    optimizer = only(Descend, CoordinateSearch, follow_ups=[Polish, Repair])
     assert reaches(problem, 0, 0.01, 20_000, optimizer=optimizer)
 
 

@@ -67,11 +67,8 @@ class Rounding(Move):
     def applies(self, state: State, n_evals: int) -> bool:
         """It adds the objective's pairs. Annealing serves a problem of binary variables better."""
         all_binary = self._integer.all() and self._width.max(initial=1) == 1
-        if (
-            all_binary
-            or state.sampler.additive[0]
-            or not (self._integer.any() and state.best.finite)
-        ):
+        has_no_pairs = state.sampler.tested and state.sampler.additive[0]
+        if all_binary or has_no_pairs or not (self._integer.any() and state.best.finite):
             return False
         if not self._groups:
             groups = (np.isin(self._variables, group) for group in state.task.decomposition.groups)
