@@ -50,24 +50,24 @@ def layout_or_kinks(state: State) -> bool:
 # A move that fails fades as one over its failures, so a weight must be in the hundreds to keep the
 # others from a first turn, and in the thousands to keep nearly the whole budget.
 RULES = (
-    Rule(IntegerProgram, 1, delays=(0.5, 0.5), favoured=40, when=mixed, confirms=True),
+    Rule(IntegerProgram, 1, delays=(0.5, 0.5, 0.5), favoured=40, when=mixed, confirms=True),
     Rule(Relabel, 15, confirms=True),
     Rule(Rounding, 20, share=0.5),
-    Rule(Exchange, 1, delays=(0.2, 0.2), favoured=10, when=affordable, confirms=True),
-    Rule(Annealing, 1, delays=(0.5, 0.5), favoured=10, when=interacting),
-    Rule(Descend, 0.5, delays=(0.3, 0.1), share=1.0, descends=True),
+    Rule(Exchange, 1, delays=(0.2, 0.2, 0.2), favoured=10, when=affordable, confirms=True),
+    Rule(Annealing, 1, delays=(0.5, 0.5, 0.5), favoured=10, when=interacting),
+    Rule(Descend, 0.5, delays=(0.3, 0.3, 0.05), share=1.0, descends=True),
     Rule(Feasibility, 3, turns=2),
-    Rule(CoordinateSearch, 1, delays=(0.0, 0.1), share=0.25, confirms=True),
-    Rule(BlockBFGS, 1, delays=(1.0, 0.0), descends=True),
+    Rule(CoordinateSearch, 1, delays=(0, 0, 0.2), share=0.25, confirms=True),
+    Rule(BlockBFGS, 1, delays=(1, 1, 0), descends=True),
     Rule(Relocation, 18_000, share=0.85),
     Rule(NoisyPopulation, 6000, share=1.0),
     Rule(Edge, 100, turns=3, confirms=True),
     Rule(Switching, 30, favoured=300, turns=2, confirms=True),
-    Rule(Restart, 0.5, delays=(0.0, 0.6), share=0.5, confirms=True),
-    Rule(ResponseSurface, 0.5, delays=(0.0, 0.75), share=0.25),
-    Rule(Relaxation, 0.75, delays=(0.1, 0.0)),
-    Rule(Hop, 0.5, delays=(0.1, 0.0), favoured=6000, when=layout_or_kinks, turns=0.5),
-    Rule(Evolution, 1.5, delays=(0.5, 0.5)),
+    Rule(Restart, 0.5, delays=(0, 0.6, 0.6), share=0.5, confirms=True),
+    Rule(ResponseSurface, 0.5, delays=(0, 0, 0.75), share=0.25),
+    Rule(Relaxation, 0.75, delays=(0.1, 0.1, 0)),
+    Rule(Hop, 0.5, delays=(0.3, 0, 0), favoured=6000, when=layout_or_kinks, turns=0.5),
+    Rule(Evolution, 1.5, delays=(0.7, 0.1, 0.7)),
 )
 
 

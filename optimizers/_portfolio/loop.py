@@ -77,8 +77,7 @@ class _Portfolio:
         self._open()
         state, rules = self._state(), self._rules
         least = state.feasible * _LEAST_DELAY * max(self._space.spent - spent, self._turn)
-        settled = state.feasible and state.stationary
-        delays = [rule.delays[0 if settled else 1] * self._turn + least for rule in rules]
+        delays = [rule.delay_at(state) + least for rule in rules]
         schedule = Schedule(np.ones(len(rules)), delays, _SLOW / self._budget, fading=1)
         confirms = np.array([rule.confirms for rule in rules])
         exhausted = np.zeros(len(rules), dtype=bool)

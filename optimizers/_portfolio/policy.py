@@ -15,8 +15,8 @@ class Rule:
 
     Attributes:
         weight: Its share of the budget, beside the others', while no move gains.
-        delays: Its initial delay, in turns: if the first descent has ended at a feasible point, and
-            if not.
+        delays: Its initial delay, in turns, by how the opening has ended: at a local optimum,
+            stalled at a feasible point, or unfinished.
         favoured: Its weight while the problem looks like one of its kind. `when` judges that until
             the move has reported on it, in `Outcome.promising`.
         turns: The budget of its turn, in usual turns.
@@ -27,13 +27,20 @@ class Rule:
 
     move: type[Move]
     weight: float = 1.0
-    delays: tuple[float, float] = (0.0, 0.0)
+    delays: tuple[float, float, float] = (0, 0, 0)
     favoured: float | None = None
     when: Callable[[State], bool] = lambda state: False
     turns: float = 1.0
     share: float | None = None
     descends: bool = False
     confirms: bool = False
+
+    def delay_at(self, state: State) -> float:
+        """Its initial delay, in evaluations."""
+        optimum, stalled, unfinished = self.delays
+        if not (state.feasible and state.stationary):
+            return unfinished * state.turn
+        return (optimum if state.converged else stalled) * state.turn
 
     def weight_at(self, state: State, promising: bool | None) -> float:
         """Its weight now, given the move's last report."""
