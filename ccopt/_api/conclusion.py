@@ -32,7 +32,7 @@ def explained(
     layout, shape = ledger.layout, problem.shape
     reached = target is not None and result.feasible and result.fun <= target
     nothing_to_move = result.feasible and np.array_equal(problem.lower, problem.upper)
-    converged = optimum is not None or nothing_to_move
+    converged = result.converged or optimum is not None or nothing_to_move
     result = replace(
         result,
         x=result.x.reshape(shape),

@@ -19,7 +19,6 @@ from ccopt._problem.partition import some
 from ccopt._problem.problem import Problem, searched
 from ccopt._problem.tolerances import DEFAULTS
 from ccopt._problem.values import Values
-from ccopt._runtime.evaluation.earlier import Earlier
 from ccopt._runtime.evaluation.evaluator import RunEvaluator
 from ccopt._runtime.evaluation.repeats import column_name, differ
 
@@ -94,9 +93,8 @@ def take_up(given: Evaluated, evaluator: RunEvaluator, layout: Layout, problem: 
             stacklevel=1,
         )
     elif not problem.terms and fresh.derivatives is None:  # These would be missing from an answer.
-        if (then != now).any():  # The check for noise repeats this point, and needs every digit.
-            rows = rows[(given.points[rows] != given.points[best]).any(axis=1)]
-        evaluator.reuse(Earlier(given.points[rows], returned[rows], layout))
+        evaluator.knowledge.memory.add_given(given.points[rows], returned[rows])
+        evaluator.knowledge.noise.n_agreed += bool((then == now).all())
 
 
 def _best(rows: Indices, values: Values) -> int:

@@ -54,9 +54,9 @@ class GroupingStage:
         return self.groups()
 
     def regroup(self) -> list[list[int]]:
-        """`Task.regroup`."""
+        """`Task.regroup`. The decomposer spends what it would before the search."""
         evaluator = self._run.evaluator
-        with turn(evaluator, "decompose"):
+        with turn(evaluator, "decompose"), evaluator.knowledge.memory.bypassed():
             return find_groups(self._decomposer, evaluator, self._rng).groups
 
     def call_decomposer(self) -> None:

@@ -94,6 +94,12 @@ class NoiseCheck:
             with self._evaluator.aside():
                 self._repeat(best.x, best.values.raw[0])
 
+    def check_at_end(self) -> None:
+        """After the search. One that ran out of new points has trusted single draws throughout."""
+        if self._evaluator.is_exhausted:
+            self._check_best()
+        self.make_due_checks()
+
     def measure(self) -> None:
         """Estimate the size of random noise at the best point, if the budget can spare repeats."""
         best, count = self._ledger.best, min(_TRIES, self._budget // _FIRST)
@@ -121,7 +127,7 @@ class NoiseCheck:
             return True
         busy, self.busy = self.busy, True
         try:
-            with turn(self._evaluator, "repeat"):
+            with turn(self._evaluator, "repeat"), self._evaluator.knowledge.memory.bypassed():
                 self._compare(x, first)
         except Stopped:
             return False

@@ -7,7 +7,7 @@ from ccopt._problem.bounds import FARTHEST
 from ccopt._runtime.evaluation.control import Control
 from ccopt._runtime.evaluation.evaluator import RunEvaluator
 from ccopt._runtime.evaluation.ledger import Best
-from ccopt._runtime.evaluation.points import Point, best_point, evaluate
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate, n_asked
 from ccopt._runtime.evaluation.trace import turn
 
 # The best point is looked at after so many evaluations for each variable, within these limits.
@@ -40,7 +40,7 @@ class OpenSides:
         self._open = np.isinf([evaluator.domain.lower, evaluator.domain.upper])
         wait = min(_WAIT_A_VARIABLE * evaluator.dim, _LONGEST_FIRST_WAIT * evaluator.remaining)
         self._wait = max(wait, _LEAST_WAIT)
-        self._due = evaluator.n_evals + self._wait
+        self._due = n_asked(evaluator) + self._wait
         self._seen: Best | None = None
 
     def look(self, last: bool = False) -> None:
@@ -54,9 +54,9 @@ class OpenSides:
                 self._control.stop(cause)
             elif self._moves_box:
                 self._widen((best.x < evaluator.lower) | (best.x > evaluator.upper))
-        if self._moves_box and (last or evaluator.n_evals >= self._due):
+        if self._moves_box and (last or n_asked(evaluator) >= self._due):
             self._wait *= _LONGER
-            self._due = evaluator.n_evals + self._wait
+            self._due = n_asked(evaluator) + self._wait
             with turn(evaluator, "widen"):
                 self._widen(self._outgrown(best_point(evaluator)))
 

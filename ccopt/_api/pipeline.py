@@ -15,7 +15,7 @@ from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.grouping import GroupingStage
 from ccopt._api.inherited import groups_can_wait, move_name
 from ccopt._api.open_sides import OpenSides, Outgrown
-from ccopt._api.run import BUDGET_SPENT, Run
+from ccopt._api.run import Run
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import Stopped
@@ -85,9 +85,10 @@ class Pipeline:
     def _coevolve(self, run: Run, grouping: GroupingStage, start: Floats | None) -> None:
         """Hand the groups to the optimizer, whose loop over them is in `ccopt.coevolution`."""
         evaluator = run.evaluator
+        evaluator.knowledge.memory.is_open = True
         run.reevaluation.hold_back()
         if run.control.reason is not None or evaluator.remaining == 0:
-            raise Stopped(run.control.reason or BUDGET_SPENT)
+            raise Stopped(run.control.reason or evaluator.why_none_remain)
         task = Task(
             evaluator,
             grouping.groups(),

@@ -74,7 +74,7 @@ class Reevaluation:
 
     def conclude(self, reported: list[Floats]) -> None:
         """Under noise, race the likely points and those `reported`, and measure the winner."""
-        self.check.make_due_checks()
+        self.check.check_at_end()
         self.hold_back()
         if (shortlist := self._shortlist) is None or self._control.reason is not None:
             return

@@ -43,7 +43,6 @@ from ccopt._runtime.stopping.alarm import Alarm, Overdue, spared
 from ccopt._runtime.stopping.long_calls import Watch
 from ccopt._runtime.stopping.signals import StopSignals, notices_held
 
-BUDGET_SPENT = "the evaluation budget is spent"
 _CUT_SHORT = "the decomposition was cut short and is incomplete"
 _TOTALLED = "the terms were too many to follow one by one, so the objective was used as a whole"
 _ONE_DRAW = "the result was not evaluated again, so its values may be lucky ones"
@@ -175,7 +174,7 @@ class Run:
         ) is not None and reason == f"the target {target:g} is reached":
             reason = f"the target {own_value(self.problem, target):g} is reached"
         notes = [
-            reason or (self.ending if evaluator.remaining else BUDGET_SPENT),
+            reason or (self.ending if evaluator.remaining else evaluator.why_none_remain),
             None if violation == 0 else "no feasible point was found",
             None if found.complete or self.groups_wait else _CUT_SHORT,
             *self._notes(),
@@ -201,6 +200,8 @@ class Run:
         may_be_lucky = noise and not settled
         optimum = None if self.bottomless or may_be_lucky else self.optima.at_best()
         target = None if may_be_lucky else self.control.target
+        is_enumerated = evaluator.knowledge.memory.holds_every_point and not noise
+        plain.converged = plain.feasible and is_enumerated
         result = explained(plain, self.problem, self.ledger, evaluator.domain, optimum, target)
         note_occupancy(result, self._engine.occupancy, self._width)
         return in_own_terms(result, self.problem)
@@ -231,8 +232,8 @@ class Run:
         collaborators = self._engine, self.control, self._failures, self._settings["max_evals"]
         hooks = self._after_replay, self._after_batch
         dispatcher = Dispatcher(ledger, *collaborators, self.checkpoint, *hooks, self._width)
-        self.ledger, self.evaluator = ledger, RunEvaluator(dispatcher)
         n_older = 0 if self.checkpoint is None else self.checkpoint.n_older
+        self.ledger, self.evaluator = ledger, RunEvaluator(dispatcher, n_older)
         check = NoiseCheck(self.evaluator, ledger, self._engine, n_older)
         self.reevaluation = Reevaluation(self.evaluator, ledger, self.control, check)
         self.optima = Optima(self.evaluator, check.doubt_optimum)

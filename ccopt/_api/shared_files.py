@@ -116,6 +116,7 @@ class SharedFiles:
         )
         ledger = self._ledger
         ledger.witness = None
+        self._evaluator.knowledge.memory.forget()
         if (best := ledger.best) is not None:
             fresh = self._alone(best.x)
             if not fresh.failed[0] and differ(best.values.raw[0], fresh.raw[0], slack).any():

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ccopt._problem.arrays import Indices
+from ccopt._runtime.evaluation.points import n_asked
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._schedule import Schedule
 from ccopt.coevolution._subpopulation import Subpopulation
@@ -72,9 +73,9 @@ class Loop:
 
     def _contribute(self, schedule: Schedule, k: int) -> None:
         context, evaluator = self._context, self._context.task.evaluator
-        score, spent = context.score(context.point), evaluator.n_evals
+        score, spent = context.score(context.point), n_asked(evaluator)
         self._evolve(k)
-        gain, cost = score - context.score(context.point), max(evaluator.n_evals - spent, 1)
+        gain, cost = score - context.score(context.point), max(n_asked(evaluator) - spent, 1)
         if gain <= _ROUND_OFF * evaluator.eps * abs(score):
             gain = 0.0
         # An expected gain fades as it is pursued, and is never more than the score.

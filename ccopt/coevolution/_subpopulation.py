@@ -6,7 +6,7 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
-from ccopt._runtime.evaluation.points import Point
+from ccopt._runtime.evaluation.points import Point, n_asked
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._search import Search, StartSearch
 
@@ -48,7 +48,7 @@ class Subpopulation:
     def evolve(self, context: Context, n_evals: int) -> None:
         """Spend about `n_evals` evaluations on this group. A finished search is begun anew."""
         evaluator = context.task.evaluator
-        end = evaluator.n_evals + n_evals
+        end = n_asked(evaluator) + n_evals
         seen = self._refresh(self._search, context) if self._search else []
         if self._search is None or not self._undisturbed(context):
             self._search = self._search or self._begin(context)
@@ -64,7 +64,7 @@ class Subpopulation:
             search.tell(scores)
             if self._additive:
                 seen.append(_Seen(parts, values.raw))
-            if evaluator.n_evals >= end and not search.busy:
+            if n_asked(evaluator) >= end and not search.busy:
                 break
         self.stake = search.stake
         self._left_with = context.point, context.score(context.point)

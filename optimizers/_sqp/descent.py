@@ -14,7 +14,7 @@ from ccopt._numerics.steps.repair import project
 from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import POOR_RATIO, next_radius
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point, evaluate, evaluate_all, excess
+from ccopt._runtime.evaluation.points import Point, evaluate, evaluate_all, excess, n_asked
 from ccopt._runtime.evaluation.rounds import foresee, width_of
 
 from .._derivatives.structure import Structure
@@ -115,10 +115,10 @@ class Descent:
         the model failed over a distance so short that the function cannot be smooth there.
         """
         evaluator, model = self._space.evaluator, self.model
-        end = evaluator.n_evals + n_evals
+        end = n_asked(evaluator) + n_evals
         model.allow(n_evals)
         patience = n_evals if n_rough is None else n_rough
-        while not self.finished and evaluator.n_evals < end and patience > 0 and not until():
+        while not self.finished and n_asked(evaluator) < end and patience > 0 and not until():
             before, self._rough = self._effort, False
             if (found := self._step()) is None:
                 self._restart_or_finish()
@@ -171,7 +171,7 @@ class Descent:
     def _effort(self) -> int:
         """What patience is charged with."""
         space = self._space
-        return space.spent if space.gradient_cost >= _SMALL else space.evaluator.n_evals
+        return space.spent if space.gradient_cost >= _SMALL else n_asked(space.evaluator)
 
     def _crawling(self) -> bool:
         recent = self._gains[-_CRAWL_STEPS:]

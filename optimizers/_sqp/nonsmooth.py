@@ -17,7 +17,7 @@ from ccopt._numerics.steps.qp import solve_qp
 from ccopt._numerics.steps.repair import given_derivatives, project
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
-from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
 
 from .._derivatives.secants import bfgs
@@ -67,8 +67,8 @@ class NonsmoothDescent:
     def run(self, n_evals: int, to_beat: float = np.inf, until: Until = never) -> Point:
         """Descend for about `n_evals`, and give the point reached, made feasible."""
         evaluator = self._space.evaluator
-        end = evaluator.n_evals + n_evals
-        while not self.finished and evaluator.n_evals < end:
+        end = n_asked(evaluator) + n_evals
+        while not self.finished and n_asked(evaluator) < end:
             with np.errstate(all="ignore"):
                 self.finished = not self._step() or self._is_slow(to_beat) or until(self.point)
         return project(self._space, self.point, self._jacobian)

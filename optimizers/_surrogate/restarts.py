@@ -8,7 +8,7 @@ from scipy import sparse
 from ccopt._numerics.probing.labels import components
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 
 from .._sqp.descent import model_by_piece
 from .descent import FAR, NEAR, SurrogateDescent
@@ -45,7 +45,7 @@ class BlockRestarts:
     def improve(self, held: SurrogateDescent) -> SurrogateDescent:
         """A descent that ended lower, by taking some blocks from other basins; else `held`."""
         space, evaluator = self._space, self._space.evaluator
-        n_idle, gained_at, n_blocks = 0, evaluator.n_evals, self._block.max() + 1
+        n_idle, gained_at, n_blocks = 0, n_asked(evaluator), self._block.max() + 1
         misses, several = np.zeros(n_blocks, dtype=int), np.zeros(n_blocks, dtype=bool)
         for start in self._starts(held.model.point):
             found = self._descend(held, start)
@@ -55,8 +55,8 @@ class BlockRestarts:
                 break
             n_idle += 1
             if better.any() and (mixed := self._mix(held, found.model.point, better)):
-                held, n_idle, gained_at = mixed, 0, evaluator.n_evals
-            idle = n_idle >= _IDLE[0] and evaluator.n_evals - gained_at >= _IDLE[1] * space.size
+                held, n_idle, gained_at = mixed, 0, n_asked(evaluator)
+            idle = n_idle >= _IDLE[0] and n_asked(evaluator) - gained_at >= _IDLE[1] * space.size
             misses, several = (misses + 1) * elsewhere, several | elsewhere
             hopeless = elsewhere if elsewhere.mean() > _NEARLY_ALL else misses >= _MISSES
             if idle or hopeless.sum() > max(several.sum() / 2, _MANY_BLOCKS):

@@ -1,6 +1,5 @@
 """Without `max_evals`, a decomposer that ends by itself spends on top of the default budget."""
 
-import numpy as np
 import pytest
 from doubles import adds_up
 
@@ -24,7 +23,7 @@ class Spend:
 
     def optimize(self, task):
         while True:
-            task.evaluator.evaluate(np.full((1000, 2), self.value))
+            task.evaluator.evaluate(self.value * task.rng.random((1000, 2)))
 
 
 def solve(decomposer=Costly, optimizer=Spend, **options):

@@ -35,13 +35,13 @@ def with_batches(use, width=8, max_evals=1000, **options):
     return found, np.diff(ends).tolist()
 
 
-def test_foreseen_points_fill_rounds_and_answer_once():
+def test_foreseen_points_fill_rounds_and_answer_for_free():
     def use(evaluator):
         foresee(evaluator, [POINTS[:12]])
         batches = [POINTS[20:23], POINTS[:2], POINTS[[7, 3]], POINTS[:1]]
         return all(np.array_equal(evaluator.evaluate(X).f, SQUARES(X)) for X in batches)
 
-    assert with_batches(use) == (True, [8, 7, 1])
+    assert with_batches(use) == (True, [8, 7])
 
 
 def test_nothing_is_foreseen_at_width_one_and_less_on_a_tight_budget():
@@ -67,7 +67,7 @@ def test_a_batch_past_the_budget_spends_all_of_it():
 def test_searches_side_by_side_get_their_own_values_in_full_rounds():
     def use(evaluator):
         def search(k):
-            return [evaluator.evaluate(POINTS[k : k + 3] / s).f for s in (1, 2, 3, 4)]
+            return [evaluator.evaluate(POINTS[3 * k : 3 * k + 3] / s).f for s in (1, 2, 3, 4)]
 
         return side_by_side(evaluator, [partial(search, k) for k in range(4)])
 
@@ -78,12 +78,12 @@ def test_searches_side_by_side_get_their_own_values_in_full_rounds():
 
 def test_a_limit_is_one_search_s_own():
     def use(evaluator):
-        def search():
+        def search(k):
             with evaluator.limit(2):
-                evaluate(evaluator, POINTS[0]), evaluate(evaluator, POINTS[1])
+                evaluate(evaluator, POINTS[k]), evaluate(evaluator, POINTS[k + 1])
 
         before = evaluator.remaining
-        side_by_side(evaluator, [search] * 3)
+        side_by_side(evaluator, [partial(search, k) for k in (0, 2, 4)])
         return before - evaluator.remaining
 
     assert with_batches(use)[0] == 6

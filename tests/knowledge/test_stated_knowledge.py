@@ -80,7 +80,7 @@ def test_the_command_line_and_the_report_keep_the_sign(tmp_path, monkeypatch):
     assert not main([*words.split(), "max_evals=1"])
     assert not main(["resume=run", "max_evals=9"])
     record = json.loads((tmp_path / "run" / "result.json").read_text())
-    assert (record["x"], record["fun"], record["n_evals"]) == ([2.5], 4.75, 9)
+    assert (record["x"], record["fun"], record["converged"]) == ([2.5], 4.75, True)
     (run,) = read_runs(tmp_path)[0]
     assert run.value_after(np.array([9])) == -4.75
     assert _summary(np.array([[0, -4.0], [0, -2.0]]), run.sign).best == 4

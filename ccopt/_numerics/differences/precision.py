@@ -1,5 +1,6 @@
 """How large a mixed difference each column can show from round-off or noise alone."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,10 @@ def measure_precision(evaluator: Evaluator, bases: Floats, terms: bool = False) 
     With `terms`, the columns are those of `Values.outputs`.
     """
     lines = np.vstack([_short_line(evaluator, base) for base in bases])
-    found = evaluator.evaluate(np.vstack([lines, lines[:1]]))
+    # The last point is a deliberate repeat. Integer variables do not move on a line at all.
+    moves = (lines[0] != lines[1]).any()
+    with evaluator.knowledge.memory.bypassed() if moves else nullcontext():
+        found = evaluator.evaluate(np.vstack([lines, lines[:1]]))
     raw = found.outputs if terms else found.raw
     finite = finite_rows(raw)
     usable = finite[:-1].reshape(2, -1)

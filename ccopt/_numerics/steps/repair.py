@@ -13,7 +13,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns, n_asked
 
 # Steps aim at this share of an equality's tolerance, so that round-off stays inside it.
 INNER_BAND = 1 - 1e-6
@@ -57,7 +57,7 @@ def repair(evaluator: Evaluator, point: Point, n_evals: int) -> Point:
         or not 0 < space.gradient_cost < evaluator.remaining
     ):
         return point
-    end = evaluator.n_evals + n_evals
+    end = n_asked(evaluator) + n_evals
     jacobian = pattern = jacobian_at(space, point)
     colours = None
     for _ in range(_MAX_ROUNDS):
@@ -65,7 +65,7 @@ def repair(evaluator: Evaluator, point: Point, n_evals: int) -> Point:
         if (
             point.violation == 0
             or point.violation > _STALLED * start.violation
-            or evaluator.n_evals > end
+            or n_asked(evaluator) > end
         ):
             break
         if colours is None:  # the pattern of two points, since a derivative may be zero at one

@@ -6,7 +6,7 @@ from scipy import sparse
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.bounds import finite_limits
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.points import Point, excess, excess_columns
+from ccopt._runtime.evaluation.points import Point, excess, excess_columns, n_asked
 
 # The evaluations that an iteration of linear algebra counts as, so that small problems stay quick.
 EVALS_PER_WORK = 5
@@ -81,8 +81,8 @@ class Space:
 
     @property
     def spent(self) -> int:
-        """Evaluations and work so far, as evaluations."""
-        return self.evaluator.n_evals + EVALS_PER_WORK * self.work
+        """The points asked for, known ones included, and the work so far, as evaluations."""
+        return n_asked(self.evaluator) + EVALS_PER_WORK * self.work
 
     def moved(self, point: Point, step: Floats) -> Floats:
         """The full vector of `point` after `step`. A step to a bound lands exactly on it.

@@ -7,7 +7,6 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.evaluator import Evaluator
-from ccopt._runtime.evaluation.knowledge import Knowledge
 from ccopt._runtime.evaluation.ledger import Best
 
 
@@ -21,7 +20,7 @@ class DerivedEvaluator(Evaluator):
     def __init__(self, parent: Evaluator) -> None:
         self.parent, self.dim, self.domain = parent, parent.dim, parent.domain
         self.lower, self.upper, self.centre = parent.lower, parent.upper, parent.centre
-        self.knowledge, self.trace, self.rounds = Knowledge(), parent.trace, None
+        self.knowledge, self.trace, self.rounds = parent.knowledge.blank(), parent.trace, None
 
     @property
     def n_evals(self) -> int:

@@ -19,7 +19,6 @@ from ccopt._runtime.domain.domain import Domain, box_around
 from ccopt._runtime.evaluation.control import Control
 from ccopt._runtime.evaluation.dense_terms import are_too_dense, fit
 from ccopt._runtime.evaluation.dispatcher import Dispatcher
-from ccopt._runtime.evaluation.earlier import Earlier
 from ccopt._runtime.evaluation.engine import Engine
 from ccopt._runtime.evaluation.failures import Failures
 from ccopt._runtime.evaluation.knowledge import Knowledge
@@ -29,6 +28,10 @@ from ccopt._runtime.evaluation.rounds import Rounds
 _BATCH_NUMBERS, _FOR_WHOLE_ROUNDS = 2**20, 8
 # Random points tried, when all have failed so far, to learn how many constraints there are.
 _LAYOUT_TRIES = 1000
+# A stage ends once the memory has answered so many of its points, and so many more for each
+# evaluation of its budget. It has then asked for more than that budget would have paid for.
+_LEAST_ANSWERS, _ANSWERS_PER_EVAL = 1000, 2
+BUDGET_SPENT = "the evaluation budget is spent"
 
 
 class Evaluator:
@@ -56,8 +59,10 @@ class Evaluator:
     def _set_up(self, dispatcher: Dispatcher) -> None:
         problem = dispatcher.problem
         self._dispatcher, self._ledger = dispatcher, dispatcher.ledger
+        self._limit = sys.maxsize if dispatcher.max_evals is None else dispatcher.max_evals
+        jacobians = dispatcher.jacobians if dispatcher.jacobians.stated else None
         # For ccopt's own methods; no part of the public interface.
-        self.knowledge = Knowledge(dispatcher.jacobians if dispatcher.jacobians.stated else None)
+        self.knowledge = Knowledge(problem, self._ledger.layout, self._limit, jacobians)
         self.trace, width = self._ledger.trace, dispatcher.width
         self.rounds = Rounds(width, self._ledger.layout) if width > 1 else None
         # Under noise, a search's own estimate of the optimum, which the final repeats favour.
@@ -65,9 +70,7 @@ class Evaluator:
         self.dim = problem.dim
         self.domain = Domain(problem, self._ledger.layout, dispatcher.on_cheap_error)
         self.fit_box(self.domain.origin)
-        self._earlier: Earlier | None = None
         self._terms_weighed = False
-        self._limit = sys.maxsize if dispatcher.max_evals is None else dispatcher.max_evals
         self._limits = low, high = finite_limits(problem.lower, problem.upper)
         is_cube = (low == low[0]).all() and (high == high[0]).all()
         self._side = (float(low[0]), float(high[0])) if is_cube else None
@@ -131,6 +134,7 @@ class Evaluator:
         """The values at the rows of `points`, shape (n, D), which must lie inside the bounds.
 
         The functions get them as `domain.admit` gives them, and the values are those points'.
+        In a search, a function without noise is not called again at a point that the run holds.
         If they do not all fit in the budget, the rest of it is spent and `Stopped` is raised.
         """
         layout = self._ledger.layout
@@ -161,21 +165,29 @@ class Evaluator:
             ledger.best = Best(x, ledger.layout.values([as_outcome(values)]))
 
     def _spend(self, points: Floats) -> Values:
-        control, spent = self._dispatcher.control, self._ledger.n_evals
-        if spent:
+        control, parts = self._dispatcher.control, list[Values]()
+        if self._ledger.n_evals:
             control.check_clock(time.monotonic())
-        if control.reason is None and (room := self.remaining) > 0:
+        # Points that the memory answers leave room for more of the batch.
+        while control.reason is None and (room := self.remaining) > 0:
             if self.rounds is None:
                 values = self._run(self._admitted(points[:room]))
             else:
                 values = self.rounds.answer(self._admitted(points), self._run, room)
             if len(values.raw) == len(points):
-                return values
-        raise Stopped(control.reason or "the evaluation budget is spent")
+                whole = [as_outcome(part) for part in (*parts, values)] if parts else None
+                return values if whole is None else self._ledger.layout.values(whole)
+            if not len(values.raw):
+                break
+            parts.append(values)
+            points = points[len(values.raw) :]
+        raise Stopped(control.reason or self._why_stopped())
+
+    def _why_stopped(self) -> str:
+        return BUDGET_SPENT
 
     def _run(self, points: Floats) -> Values:
-        run, earlier = self._dispatcher.run, self._earlier
-        return run(points) if earlier is None else earlier.answer(points, run)
+        return self.knowledge.memory.answer(points, self._dispatcher.run)
 
     def _admitted(self, points: Floats) -> Floats:
         points = self._inside(points)
@@ -201,21 +213,54 @@ class Evaluator:
 
 
 class RunEvaluator(Evaluator):
-    """The evaluator of a run, whose dispatcher brings the engine, checkpoint and stopping rules."""
+    """The evaluator of a run, whose dispatcher brings the engine, checkpoint and stopping rules.
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
+    Args:
+        n_older: The first evaluations, which are replayed without answers from the memory.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, n_older: int) -> None:
         self._set_up(dispatcher)
         self._budget, self._held_back, self._aside = self._limit, 0, False
         self._look: Callable[[], None] | None = None
+        self._answer_limit, self._n_older = _n_answers(self._budget), n_older
 
     @property
     def remaining(self) -> int:
-        end = self._budget if self._aside else min(self._limit, self._budget - self._held_back)
-        return max(0, end - self._ledger.n_evals)
+        if self._aside:
+            return max(0, self._budget - self._ledger.n_evals)
+        if self.is_exhausted:
+            return 0
+        return max(0, min(self._limit, self._budget - self._held_back) - self._ledger.n_evals)
 
-    def reuse(self, earlier: Earlier) -> None:
-        """Answer from these evaluations where they hold the point."""
-        self._earlier = earlier
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no new point exists, or the stage has long asked for known ones."""
+        memory = self.knowledge.memory
+        has_ended = memory.n_answered >= self._answer_limit or memory.holds_every_point
+        return has_ended and memory.answers and self._ledger.n_evals >= self._n_older
+
+    def _why_stopped(self) -> str:
+        if not self.is_exhausted or self._ledger.n_evals >= self._budget:
+            return BUDGET_SPENT
+        if self.knowledge.memory.holds_every_point:
+            return "every point within the bounds has been evaluated"
+        return "the search kept asking for points that it had evaluated"
+
+    @property
+    def why_none_remain(self) -> str:
+        """For the message of a run."""
+        return self._why_stopped()
+
+    @contextmanager
+    def limit(self, n_evals: int) -> Iterator[None]:
+        outer = self._answer_limit
+        self._answer_limit = min(outer, self.knowledge.memory.n_answered + _n_answers(n_evals))
+        try:
+            with super().limit(n_evals):
+                yield
+        finally:
+            self._answer_limit = outer
 
     def raise_budget(self, n_evals: int) -> None:
         """Add to the run's budget. Call it outside any `limit`."""
@@ -239,10 +284,11 @@ class RunEvaluator(Evaluator):
 
     @contextmanager
     def aside(self) -> Iterator[None]:
-        """For the run's own evaluations: unwatched, and limited only by the budget."""
+        """For the run's own evaluations: unwatched, real calls, and limited only by the budget."""
         outer, self._aside = self._aside, True
         try:
-            yield
+            with self.knowledge.memory.bypassed():
+                yield
         finally:
             self._aside = outer
 
@@ -262,3 +308,13 @@ class RunEvaluator(Evaluator):
             with self.watched(None):
                 look()
         return super().evaluate(points)
+
+    def _run(self, points: Floats) -> Values:
+        if self._ledger.n_evals < self._n_older:
+            with self.knowledge.memory.bypassed():
+                return super()._run(points)
+        return super()._run(points)
+
+
+def _n_answers(n_evals: int) -> int:
+    return _LEAST_ANSWERS + _ANSWERS_PER_EVAL * max(0, int(n_evals))

@@ -7,6 +7,7 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
 from ccopt._problem.values import Values
+from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
 HUGE = 1e100  # beyond this, products of derivatives overflow
@@ -41,6 +42,14 @@ class Point(NamedTuple):
         if other.violation > 0:
             return self.violation < (1 - 1e-6) * other.violation
         return self.violation == 0 and self.f < other.f - 1e-9 * min(abs(other.f), 1e300)
+
+
+def n_asked(evaluator: Evaluator) -> int:
+    """The points evaluated or answered from memory. Loops go by it: `n_evals` may stand still."""
+    source = evaluator
+    while isinstance(source, DerivedEvaluator):
+        source = source.parent
+    return evaluator.n_evals + source.knowledge.memory.n_answered
 
 
 def evaluate(evaluator: Evaluator, x: Floats) -> Point:
