@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ccopt._runtime.evaluation.points import n_asked
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._loop import Loop
 from ccopt.coevolution._subpopulation import Subpopulation
@@ -39,9 +40,9 @@ class Groupwise:
     def descend(self, n_evals: int) -> None:
         """Descend for about `n_evals` evaluations, or until no part gains."""
         self._keep_up()
-        end = self.context.task.evaluator.n_evals + n_evals
+        end = n_asked(self.context.task.evaluator) + n_evals
         self._run(self._local, n_evals, until_idle=True)
-        self.descending = self.context.task.evaluator.n_evals >= end
+        self.descending = n_asked(self.context.task.evaluator) >= end
 
     def evolve(self, n_evals: int) -> None:
         """Look for better basins for about `n_evals` evaluations."""
@@ -60,10 +61,10 @@ class Groupwise:
             return False
         visits = [self._shared_visit(together) for together in self._together]
         work = sum(len(t.parts) * visit for t, visit in zip(self._together, visits, strict=True))
-        start, end = context.point, evaluator.n_evals + n_evals
+        start, end = context.point, n_asked(evaluator) + n_evals
         for _ in range(max(1, round(_SHARED_TURN * n_evals / work))):
             for together, visit in zip(self._together, visits, strict=True):
-                if evaluator.n_evals < end and not together.visit(
+                if n_asked(evaluator) < end and not together.visit(
                     min(visit, evaluator.remaining // 2)
                 ):
                     return False
@@ -109,10 +110,10 @@ class Groupwise:
 
     def _run(self, loop: Loop, n_evals: int, until_idle: bool) -> None:
         context, evaluator = self.context, self.context.task.evaluator
-        end = evaluator.n_evals + n_evals
-        while evaluator.n_evals < end:
+        end = n_asked(evaluator) + n_evals
+        while n_asked(evaluator) < end:
             before = context.score(context.point)
-            loop.cycle(lambda _: evaluator.n_evals < end)
+            loop.cycle(lambda _: n_asked(evaluator) < end)
             idle = abs(context.score(context.point) - before) <= _IDLE * abs(before)
             if until_idle and idle and not loop.hopeful:
                 return

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.values import Values
-from ccopt._runtime.evaluation.points import Point, evaluate
+from ccopt._runtime.evaluation.points import Point, evaluate, n_asked
 from ccopt.coevolution._context import Context
 from ccopt.coevolution._search import Search, StartSearch
 
@@ -35,11 +35,11 @@ class Together:
     def visit(self, n_evals: int) -> bool:
         """Spend about `n_evals` evaluations. Says whether the parts could be told apart."""
         evaluator, base = self._context.task.evaluator, self._context.point
-        end, score = evaluator.n_evals + n_evals, self._context.score(base)
+        end, score = n_asked(evaluator) + n_evals, self._context.score(base)
         for runner in self._runners:
             runner.resume(base, score)
         widest = len(self.parts) * max(base.values.raw.shape[1], evaluator.dim // len(self.parts))
-        while evaluator.n_evals < end:
+        while n_asked(evaluator) < end:
             wanted = int(np.median([len(runner.ask()) for runner in self._runners]))
             points = np.tile(base.x, (max(1, min(wanted, _CHUNK_NUMBERS // widest)), 1))
             for runner in self._runners:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import best_point
+from ccopt._runtime.evaluation.points import best_point, n_asked
 
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.descent import Descent
@@ -69,11 +69,11 @@ class Descend(Move):
         evaluator, size = state.task.evaluator, state.space.gradient_cost
         if evaluator.remaining <= _FIRST_STEP * size or not (descent := self._first(state, True)):
             return Outcome(under_way=True)
-        self._descent, self._begun, first = descent, True, evaluator.n_evals
+        self._descent, self._begun, first = descent, True, n_asked(evaluator)
 
         def groups_pay() -> bool:
             wait = _UNGROUPED_CLOSING_IN if descent.closing_in else _UNGROUPED
-            waited = evaluator.n_evals - first >= wait * size
+            waited = n_asked(evaluator) - first >= wait * size
             return descent.model.wants_groups and waited and evaluator.remaining > _PAYS_BACK * size
 
         state.sqp.run(

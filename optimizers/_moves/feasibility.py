@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import Point, best_point, excess
+from ccopt._runtime.evaluation.points import Point, best_point, excess, n_asked
 
 from .._blocks.groupwise import Groupwise
 from .._blocks.handlers import WeightedViolation
@@ -29,7 +29,7 @@ class Feasibility(Move):
 
     def run(self, state: State, n_evals: int) -> Outcome:
         evaluator = state.task.evaluator
-        end = evaluator.n_evals + n_evals
+        end = n_asked(evaluator) + n_evals
         first = self._search is None and state.best.finite
         if first and (outcome := self._shrink_slack(state, state.best, n_evals)):
             self._search = state.coevolution.aside(WeightedViolation(), state.best)
@@ -39,7 +39,7 @@ class Feasibility(Move):
         search.context.offer(best)
         search.descend(n_evals // 2)
         if gain(best, best_point(evaluator)) < NEW_BASIN:
-            search.evolve(min(n_evals // 2, end - evaluator.n_evals))
+            search.evolve(min(n_evals // 2, end - n_asked(evaluator)))
         return Outcome(search.context.point)
 
     def _shrink_slack(self, state: State, point: Point, n_evals: int) -> Outcome | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import Point, evaluate_all
+from ccopt._runtime.evaluation.points import Point, evaluate_all, n_asked
 
 from .._portfolio.move import Move, Outcome, State
 from .._searches.annealer import Annealer, Change
@@ -51,11 +51,11 @@ class Relocation(Move):
         self._tight = len(losses) < _FREE * _TRIALS
         if self._tight:
             return Outcome()
-        began, most = space.evaluator.n_evals, int((n_evals - _TRIALS) / (1 + _DESCENT))
+        began, most = n_asked(space.evaluator), int((n_evals - _TRIALS) / (1 + _DESCENT))
         annealer = Annealer(space, best, (_HOT, _COLD), _COOLING * space.size, most)
         point = self._cool(state, annealer, float(np.quantile(losses, _BETTER)))
         if space.size <= LARGEST:
-            n_evals = int(_DESCENT * (space.evaluator.n_evals - began))
+            n_evals = int(_DESCENT * (n_asked(space.evaluator) - began))
             point = NonsmoothDescent(space, point, _RADIUS).run(n_evals)
         return Outcome(point, _RADIUS * (point.f < best.f or space.size > LARGEST))
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import Point, best_point
+from ccopt._runtime.evaluation.points import Point, best_point, n_asked
 
 from .._portfolio.gains import agree
 from .._portfolio.move import Move, Outcome, State
@@ -41,14 +41,14 @@ class Restart(Move):
     def run(self, state: State, n_evals: int) -> Outcome:
         space, n_rough = state.space, int(_SHARE * state.turn)
         evaluator, usual_end = space.evaluator, space.spent + n_rough
-        end = evaluator.n_evals + n_evals
+        end = n_asked(evaluator) + n_evals
         self._all_agree &= state.converged
         for _ in range(_MOST):
             n = n_lanes(evaluator, space.gradient_cost + _BESIDE_GRADIENT, _STEPS_LEFT)
-            restart = partial(self._restart, state, end - evaluator.n_evals, n * n_rough)
+            restart = partial(self._restart, state, end - n_asked(evaluator), n * n_rough)
             if crossed := [point for point in side_by_side(evaluator, [restart] * n) if point]:
                 return Outcome(min(crossed, key=lambda point: point.rank), _RADIUS)
-            late = evaluator.n_evals >= end or (space.spent > usual_end and not self._all_agree)
+            late = n_asked(evaluator) >= end or (space.spent > usual_end and not self._all_agree)
             if late or self._exhausted():
                 break
         return Outcome(exhausted=self._exhausted())

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
-from ccopt._runtime.evaluation.points import Point, best_point, evaluate
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate, n_asked
 
 from .._blocks.switches import Switch, find_switches
 from .._portfolio.gains import NEW_BASIN, gain
@@ -54,8 +54,8 @@ class Switching(Move):
                 return Outcome(exhausted=True)
         if self._left_at is None or gain(self._left_at, best) > NEW_BASIN:
             self._walk, self._exhausted = self._search(self._switched(best, [], [])), False
-        end = space.evaluator.n_evals + n_evals
-        while space.evaluator.n_evals < end:
+        end = n_asked(space.evaluator) + n_evals
+        while n_asked(space.evaluator) < end:
             next(self._walk)
         self._left_at = found = best_point(space.evaluator)
         candidate = found if found.clearly_beats(best) else None

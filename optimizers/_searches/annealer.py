@@ -12,7 +12,7 @@ import numpy as np
 
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._runtime.evaluation.points import Point, evaluate_all
+from ccopt._runtime.evaluation.points import Point, evaluate_all, n_asked
 from ccopt._runtime.evaluation.rounds import width_of
 
 _CHAIN = 0.25  # of a round, at most: a long chain seldom holds to its end
@@ -47,14 +47,14 @@ class Annealer:
         most: int,
     ) -> None:
         self._evaluator, self.point, self._temperatures = space.evaluator, point, temperatures
-        self._start = space.evaluator.n_evals
+        self._start = n_asked(space.evaluator)
         self._length = max(1, min(int(length * math.sqrt(width_of(space.evaluator))), most))
         self._chain: list[Change] = []  # the changes that have passed alone in the last round
 
     @property
     def progress(self) -> float:
         """From 0 to 1, by the evaluations since it began."""
-        return min((self._evaluator.n_evals - self._start) / self._length, 1.0)
+        return min((n_asked(self._evaluator) - self._start) / self._length, 1.0)
 
     @property
     def temperature(self) -> float:

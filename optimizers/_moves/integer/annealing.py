@@ -4,7 +4,7 @@ import numpy as np
 
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point, excess
+from ccopt._runtime.evaluation.points import Point, excess, n_asked
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._searches.annealer import Annealer, Change
@@ -81,7 +81,7 @@ class Annealing(Move):
         kinds, pairs, levels = self._draw(model, now, count)
         thresholds = typical * annealer.thresholds(len(kinds), self._rng)
         outputs, changes = _outputs(point), model.predict(now, pairs, levels)
-        after, spent = outputs[model.exact] + changes, evaluator.n_evals
+        after, spent = outputs[model.exact] + changes, n_asked(evaluator)
         least = penalty * np.maximum(after[:, model.exact > 0], 0).sum(axis=1)
         hope = _UNKNOWN * typical * annealer.temperature
         least += after[:, 0] if 0 in model.exact else point.f - hope
@@ -99,7 +99,7 @@ class Annealing(Move):
                     as_predicted = model.check(changes[k], outputs, _outputs(found))
             if annealer.point is not point or not as_predicted:
                 break
-        n_tried = min(max(evaluator.n_evals - spent, 1), _TRIALS)
+        n_tried = min(max(n_asked(evaluator) - spent, 1), _TRIALS)
         self._space.work += not len(kinds)
         rate = _PENALTY_RATE ** ((1 if point.violation else -1) * n_tried / len(now))
         self._penalty = min(max(self._penalty * rate, _PENALTIES[0]), _PENALTIES[1])

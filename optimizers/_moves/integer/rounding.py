@@ -13,7 +13,7 @@ from ccopt._numerics.steps.qp import solve_qp
 from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.sampler import Sampler
@@ -82,10 +82,10 @@ class Rounding(Move):
 
     def run(self, state: State, n_evals: int) -> Outcome:
         """Proposes the best point of a few steps by a penalty, which may be slightly infeasible."""
-        point, sampler, end = state.best, state.sampler, self._evaluator.n_evals + n_evals
+        point, sampler, end = state.best, state.sampler, n_asked(self._evaluator) + n_evals
         model, radius, settled = self._expand(sampler, point, self._mixed is None), 1.0, False
         for _ in range(_TRIALS):
-            if model is None or self._mixed is None or self._evaluator.n_evals >= end:
+            if model is None or self._mixed is None or n_asked(self._evaluator) >= end:
                 break
             hessian = sparse.csr_array(self._mixed + sparse.diags_array(model.curvatures))
             steepest = np.maximum(row_maxima(model.jacobian), 1e-100)
