@@ -27,47 +27,79 @@ from ._portfolio.move import State
 from ._portfolio.policy import Policy, Rule
 
 
+def optimal(state: State) -> bool:
+    """The descent has reached a local optimum."""
+    return state.converged
+
+
+def stalled(state: State) -> bool:
+    """The descent has ended short of one, as on a plateau."""
+    return state.sqp.end is not None and not state.converged
+
+
+def settled(state: State) -> bool:
+    """The descent has ended at the best point, which is feasible."""
+    return state.stationary and state.feasible
+
+
+def unsettled(state: State) -> bool:
+    """It has not."""
+    return not settled(state)
+
+
+def structured(state: State) -> bool:
+    """The descent has constraints, terms, noise or sparse groups to work with."""
+    return state.sqp.is_efficient
+
+
+def dense_or_rough(state: State) -> bool:
+    """Most variables form one dense group, or no local optimum was reached."""
+    return state.dense or not state.converged
+
+
+def layout_or_kinks(state: State) -> bool:
+    """The problem is a layout, or the descent has stopped short in a dense group."""
+    return bool(state.objects) or (state.dense and state.feasible and not state.converged)
+
+
 def mixed(state: State) -> bool:
-    """there are continuous variables too"""
+    """There are continuous variables beside the integers."""
     return state.space.size > 0
 
 
 def interacting(state: State) -> bool:
-    """all variables are integers, and they interact"""
+    """All variables are integers, and they interact."""
     return state.sampler.interacting and not state.space.size
 
 
 def affordable(state: State) -> bool:
-    """the budget pays for five sweeps of all pairs"""
+    """The budget pays for five sweeps over all pairs of integers."""
     return 5 * len(state.space.integers) ** 2 < state.task.evaluator.remaining
-
-
-def layout_or_kinks(state: State) -> bool:
-    """it is a layout, or the descent has stopped short in a dense group"""
-    return bool(state.objects) or (state.dense and state.feasible and not state.converged)
 
 
 # A move that fails fades as one over its failures, so a weight must be in the hundreds to keep the
 # others from a first turn, and in the thousands to keep nearly the whole budget.
 RULES = (
-    Rule(IntegerProgram, 1, delays=(0.5, 0.5, 0.5), favoured=40, when=mixed, confirms=True),
+    Rule(IntegerProgram, 1, delay=0.5, favoured=40, when=mixed, confirms=True),
     Rule(Relabel, 15, confirms=True),
     Rule(Rounding, 20, share=0.5),
-    Rule(Exchange, 1, delays=(0.2, 0.2, 0.2), favoured=10, when=affordable, confirms=True),
-    Rule(Annealing, 1, delays=(0.5, 0.5, 0.5), favoured=10, when=interacting),
-    Rule(Descend, 0.5, delays=(0.3, 0.3, 0.05), share=1.0, descends=True),
+    Rule(Exchange, 1, delay=0.2, favoured=10, when=affordable, confirms=True),
+    Rule(Annealing, 1, delay=0.5, favoured=10, when=interacting),
+    Rule(Descend, 0.5, delay=0.15, share=1.0, descends=True),
     Rule(Feasibility, 3, turns=2),
-    Rule(CoordinateSearch, 1, delays=(0, 0, 0.2), share=0.25, confirms=True),
-    Rule(BlockBFGS, 1, delays=(1, 1, 0), descends=True),
+    Rule(CoordinateSearch, 1, delay=0.3, unless=structured, share=0.25, confirms=True),
+    Rule(BlockBFGS, 1, delay=1.0, unless=unsettled, descends=True),
     Rule(Relocation, 18_000, share=0.85),
     Rule(NoisyPopulation, 6000, share=1.0),
     Rule(Edge, 100, turns=3, confirms=True),
     Rule(Switching, 30, favoured=300, turns=2, confirms=True),
-    Rule(Restart, 0.5, delays=(0, 0.6, 0.6), share=0.5, confirms=True),
-    Rule(ResponseSurface, 0.5, delays=(0, 0, 0.75), share=0.25),
-    Rule(Relaxation, 0.75, delays=(0.1, 0.1, 0)),
-    Rule(Hop, 0.5, delays=(0.3, 0, 0), favoured=6000, when=layout_or_kinks, turns=0.5),
-    Rule(Evolution, 1.5, delays=(0.7, 0.1, 0.7)),
+    Rule(Restart, 0.5, delay=0.6, unless=optimal, share=0.5, confirms=True),
+    Rule(ResponseSurface, 0.5, delay=0.75, unless=settled, share=0.25),
+    Rule(Relaxation, 0.75, delay=0.1, unless=unsettled),
+    Rule(
+        Hop, 0.5, delay=0.5, unless=dense_or_rough, favoured=6000, when=layout_or_kinks, turns=0.5
+    ),
+    Rule(Evolution, 1.5, delay=0.7, unless=stalled),
 )
 
 

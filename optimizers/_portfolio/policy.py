@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from .move import Move, State
 
+Condition = Callable[[State], bool]
+
 _LAST_TURN = 0.8  # of the evaluations left: the rest is for the follow-ups
 
 
@@ -15,8 +17,7 @@ class Rule:
 
     Attributes:
         weight: Its share of the budget, beside the others', while no move gains.
-        delays: Its initial delay, in turns, by how the opening has ended: at a local optimum,
-            stalled at a feasible point, or unfinished.
+        delay: Its initial delay, in turns. It is waived if `unless` holds after the opening.
         favoured: Its weight while the problem looks like one of its kind. `when` judges that until
             the move has reported on it, in `Outcome.promising`.
         turns: The budget of its turn, in usual turns.
@@ -27,9 +28,10 @@ class Rule:
 
     move: type[Move]
     weight: float = 1.0
-    delays: tuple[float, float, float] = (0, 0, 0)
+    delay: float = 0.0
+    unless: Condition | None = None
     favoured: float | None = None
-    when: Callable[[State], bool] = lambda state: False
+    when: Condition | None = None
     turns: float = 1.0
     share: float | None = None
     descends: bool = False
@@ -37,16 +39,13 @@ class Rule:
 
     def delay_at(self, state: State) -> float:
         """Its initial delay, in evaluations."""
-        optimum, stalled, unfinished = self.delays
-        if not (state.feasible and state.stationary):
-            return unfinished * state.turn
-        return (optimum if state.converged else stalled) * state.turn
+        return 0.0 if self.unless and self.unless(state) else self.delay * state.turn
 
     def weight_at(self, state: State, promising: bool | None) -> float:
         """Its weight now, given the move's last report."""
-        if self.favoured is None or not (self.when(state) if promising is None else promising):
-            return self.weight
-        return self.favoured
+        if promising is None:
+            promising = self.when is not None and self.when(state)
+        return self.favoured if promising and self.favoured else self.weight
 
     def budget(self, state: State) -> int:
         """The evaluations for its next turn."""
