@@ -99,7 +99,7 @@ RULES = (
     Rule(
         Hop, 0.5, delay=0.5, unless=dense_or_rough, favoured=6000, when=layout_or_kinks, turns=0.5
     ),
-    Rule(Evolution, 1.5, delay=0.7, unless=stalled),
+    Rule(Evolution, 1, delay=0.7, unless=stalled),
 )
 
 
