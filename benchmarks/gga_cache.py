@@ -1,4 +1,4 @@
-"""The GGA with its leak cache against the same search with a literal Algorithm 2.
+"""The GGA with its difference cache against the same search with a literal Algorithm 2.
 
     python -m benchmarks.gga_cache [--every 1]
 

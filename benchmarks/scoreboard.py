@@ -6,7 +6,7 @@
 The figure is the geometric mean, over problems, seeds and goals, of the evaluations until a
 feasible point met the goal. A goal that was missed counts as three times the budget.
 
-`--without` runs `auto` with a shorter list of moves, and compares it with the whole list. A run in
+`--without` runs `auto` without a move or one of `FEATURES`, and compares it with the whole. A run in
 which the move never had a turn is not repeated. `--store` makes today's runs the baseline.
 """
 
@@ -14,7 +14,8 @@ import argparse
 import json
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -25,6 +26,8 @@ from threadpoolctl import threadpool_limits
 import ccopt
 from benchmarks.families import Family, families
 from ccopt.optimizers import Auto
+from ccopt.optimizers._moves.descend import Descend
+from ccopt.optimizers._portfolio.policy import Policy, Rule
 
 BASELINE = Path(__file__).with_name("scoreboard.json")
 _MISSED = 3  # budgets
@@ -33,13 +36,27 @@ _NEAR_ZERO = 1e-4  # the least size of an optimum that a relative gap is measure
 Runs = dict[str, dict]  # by "family/problem/seed"
 
 
-def without(move: str) -> Auto:
-    """`auto` with a shorter list of moves."""
-    optimizer = Auto()
+class _PlainDescend(Descend):
+    _with_surrogate = False
+
+
+# What can be left out besides the moves, as a change to each rule.
+FEATURES: dict[str, Callable[[Rule], Rule]] = {
+    "surrogate": lambda rule: replace(rule, move=_PlainDescend) if rule.move is Descend else rule,
+    "delay": lambda rule: replace(rule, delay=0.0),
+    "favoured": lambda rule: replace(rule, favoured=None),
+    "descends": lambda rule: replace(rule, descends=False),
+    "expects": lambda rule: replace(rule, expects=False),
+}
+
+
+def without(name: str) -> Auto:
+    """`auto` without this move or feature."""
+    optimizer, change = Auto(), FEATURES.get(name, lambda rule: rule)
     rules, follow_ups = optimizer._policy
-    optimizer._policy = optimizer._policy._replace(
-        rules=[rule for rule in rules if rule.move.name != move],
-        follow_ups=[each for each in follow_ups if each.name != move],
+    optimizer._policy = Policy(
+        [change(rule) for rule in rules if rule.move.name != name],
+        [move for move in follow_ups if move.name != name],
     )
     return optimizer
 
@@ -145,7 +162,7 @@ def main() -> None:
     if unknown := set(args.names) - {*board, *problems}:
         parser.error(f"no such family or problem, or its data is missing: {', '.join(unknown)}")
     moves = [rule.move for rule in Auto._policy.rules] + list(Auto._policy.follow_ups)
-    if unknown := set(args.without) - {move.name for move in moves}:
+    if unknown := set(args.without) - {move.name for move in moves} - FEATURES.keys():
         parser.error(f"auto has no such move: {', '.join(unknown)}")
     keys = [
         f"{problem}/{seed}"

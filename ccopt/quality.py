@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccopt._api.api import decompose
-from ccopt._numerics.probing.leaks import Groups, measure_grps_diff
+from ccopt._numerics.probing.group_differences import Groups, measure_grps_diff
 from ccopt._plugins.decomposition import Decomposition, check_partition
 from ccopt._problem.arrays import Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator

@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccopt._numerics.probing.leaks import LeakProbe, total_leak
+from ccopt._numerics.probing.group_differences import DifferenceProbe, total_difference
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.arrays import Floats
 from ccopt._problem.checks import number_between, population_size, whole_number
 from ccopt._problem.errors import InputError, Stopped
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
+from ._difference_sums import DifferenceSums
 from ._labels import Labels, groups_of
-from ._leak_sums import LeakSums
 from ._search import NO_FINITE_PROBE, check_size, find_probe, free_variables, with_fixed_variables
 
 
@@ -23,7 +23,7 @@ class Judge:
     """Scores partitions by Algorithm 2, counts them, and remembers the best."""
 
     def __init__(
-        self, probe: LeakProbe, variables: list[int], fitness: Callable[[float, int], float]
+        self, probe: DifferenceProbe, variables: list[int], fitness: Callable[[float, int], float]
     ) -> None:
         self.variables = np.array(variables)
         self.n_partitions = 0
@@ -31,15 +31,15 @@ class Judge:
         self.best_fitness = math.inf
         self.best_grps_diff: float | None = None
         self._fitness = fitness
-        self._sums = LeakSums(probe, self.variables)
+        self._sums = DifferenceSums(probe, self.variables)
 
     def score(self, population: list[Labels]) -> list[float]:
         """The fitness of each. If the evaluator stops, those that were paid for still count."""
         sums = [column.tolist() for column in self._sums.add_up(population)]
         scores = [
-            self._record(partition, total_leak(leak, bound), n_groups)
-            for partition, leak, bound, n_groups in zip(population, *sums, strict=True)
-            if not (self._sums.stop and math.isnan(leak))
+            self._record(partition, total_difference(difference, bound), n_groups)
+            for partition, difference, bound, n_groups in zip(population, *sums, strict=True)
+            if not (self._sums.stop and math.isnan(difference))
         ]
         if self._sums.stop:
             raise self._sums.stop

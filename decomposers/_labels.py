@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ccopt._numerics.probing.leaks import Packed
+from ccopt._numerics.probing.group_differences import Packed
 from ccopt._problem.arrays import Indices, Mask
 
-from ._leak_cache import Partition
+from ._difference_cache import Partition
 
 Labels: TypeAlias = Indices
 

@@ -14,12 +14,12 @@ from ._differential import Probes
 class Test(NamedTuple):
     """The mixed difference and its threshold, for the objective and each constraint."""
 
-    leak: Floats
+    difference: Floats
     bound: Floats
 
     @property
     def interacts(self) -> bool:
-        return not (abs(self.leak) <= self.bound).all()
+        return not (abs(self.difference) <= self.bound).all()
 
 
 class Tester:
@@ -37,8 +37,8 @@ class Tester:
         points = self._starts.copy()
         points[:, others] = self._probes.middle[others]
         before, after = self._before, self._probes.evaluate(points)
-        leak = (before[0] - before[1]) - (after[0] - after[1])
-        return Test(leak, self._gamma * (abs(before) + abs(after)).sum(axis=0))
+        difference = (before[0] - before[1]) - (after[0] - after[1])
+        return Test(difference, self._gamma * (abs(before) + abs(after)).sum(axis=0))
 
 
 def grow_groups(

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ccopt._numerics.probing.leaks import LeakProbe, draw_probe_points
+from ccopt._numerics.probing.group_differences import DifferenceProbe, draw_probe_points
 from ccopt._problem.arrays import Floats
 from ccopt._problem.errors import InputError
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
+from ._difference_cache import Partition
 from ._labels import Labels, groups_of
-from ._leak_cache import Partition
 
 MAX_VARIABLES = 20_000
 _MAX_GENES = 20_000_000  # pop_size times variables; each takes some 50 bytes
@@ -45,10 +45,10 @@ def with_fixed_variables(groups: Iterable[Sequence[int]], evaluator: Evaluator) 
 
 def find_probe(
     evaluator: Evaluator, rng: np.random.Generator, points: Floats | None = None
-) -> LeakProbe | None:
+) -> DifferenceProbe | None:
     """A probe between `points`, or between random ones, if the functions are finite at both."""
     for _ in range(_DRAWS if points is None else 1):
-        probe = LeakProbe(
+        probe = DifferenceProbe(
             evaluator, draw_probe_points(evaluator, rng) if points is None else points
         )
         if np.isfinite(probe.ends.f).all() and np.isfinite(probe.ends.violation).all():

@@ -55,15 +55,15 @@ def _test_pairs(probes: Probes) -> None:
             start = probes.low.copy()
             start[variable] = probes.middle[variable]
             for others, both in _moved(probes, start, np.arange(i + 1, len(free))):
-                leak, lowest, highest = _measure(probes, base, alone[i], alone[others], both)
-                apart = leak <= lowest
-                together = ~apart & ~(leak <= highest)
+                difference, lowest, highest = _measure(probes, base, alone[i], alone[others], both)
+                apart = difference <= lowest
+                together = ~apart & ~(difference <= highest)
                 n_apart += apart.sum(axis=0)
                 n_together += together.sum(axis=0)
                 joined = labels[np.r_[variable, free[others[together.any(axis=1)]]]]
                 labels[np.isin(labels, joined)] = joined[0]
                 row, column = unsure = np.nonzero(~apart & ~together)
-                share = (leak - lowest)[unsure] / (highest - lowest)[unsure]
+                share = (difference - lowest)[unsure] / (highest - lowest)[unsure]
                 doubtful.append((np.full(len(row), variable), free[others[row]], column, share))
             n_tested = i + 1
         n_tested = len(free)
@@ -88,8 +88,8 @@ def _measure(
     probes: Probes, base: Floats, first: Floats, second: Floats, both: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The paper's Lambda, and its least and greatest round-off errors, e_inf and e_sup."""
-    leak = abs((first - base) - (both - second))
+    difference = abs((first - base) - (both - second))
     base, first, second, both = abs(base), abs(first), abs(second), abs(both)
     lowest = probes.gamma(2) * np.maximum(base + both, first + second)
     largest = np.maximum(np.maximum(base, both), np.maximum(first, second))
-    return leak, lowest, probes.gamma(np.sqrt(probes.evaluator.dim)) * largest
+    return difference, lowest, probes.gamma(np.sqrt(probes.evaluator.dim)) * largest

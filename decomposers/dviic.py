@@ -39,7 +39,7 @@ class DVIIC(GeneticAlgorithm):
 
     @staticmethod
     def _fitness(grps_diff: float, n_groups: int) -> float:
-        """Section 3.2: among partitions that do not leak, more groups are better."""
+        """Section 3.2: among partitions whose groups do not interact, more groups are better."""
         if n_groups == 1:
             return math.inf
         return -n_groups if grps_diff == 0 else grps_diff

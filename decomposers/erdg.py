@@ -46,7 +46,7 @@ def _partners(tester: Tester, others: Indices, whole: Test) -> Indices:
     half = tester.test(first)
     found = _partners(tester, first, half)
     # What saves evaluations over RDG: the second half needs no test of its own if the first
-    # accounts for all of the leak, or for none of it.
-    if (whole.leak == half.leak).all():
+    # accounts for all of the difference, or for none of it.
+    if (whole.difference == half.difference).all():
         return found
     return np.r_[found, _partners(tester, second, tester.test(second) if len(found) else whole)]

@@ -1,7 +1,7 @@
-"""A grouping genetic algorithm whose fitness and operators use each group's own leak.
+"""A grouping genetic algorithm whose fitness and operators use each group's mixed difference.
 
-A group is *sealed* if it leaks in no output. It is *settled* if it was grown from one variable by
-taking in only what it leaked into, so that it cannot be split further.
+A group is *sealed* if it interacts in no output. It is *settled* if it was grown from one variable
+by taking in only what it interacts with, so that it cannot be split further.
 """
 
 from collections.abc import Iterable
@@ -14,8 +14,8 @@ from ccopt._problem.checks import number_between, population_size, whole_number
 from ccopt._problem.errors import Stopped
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
-from ._leak_cache import Group, Partition
-from ._raw_leaks import RawLeaks, union
+from ._difference_cache import Group, Partition
+from ._raw_differences import RawDifferences, union
 from ._search import (
     NO_FINITE_PROBE,
     below,
@@ -66,7 +66,7 @@ class GuidedGGA:
             if len(search.variables) < 2:
                 found.complete, found.message = True, "there is nothing to split"
             elif probe := find_probe(evaluator, rng):
-                search.leaks = RawLeaks(probe)
+                search.differences = RawDifferences(probe)
                 self._evolve(search, evaluator, found)
         except Stopped as stop:
             found.message = f"cut short ({stop}), so the variables left over form one group"
@@ -96,7 +96,7 @@ class GuidedGGA:
 class _Search:
     """The fitness, the operators, and what they have learnt in one run."""
 
-    leaks: RawLeaks
+    differences: RawDifferences
 
     def __init__(self, variables: list[int], rng: np.random.Generator) -> None:
         self.variables, self.rng = variables, rng
@@ -107,11 +107,11 @@ class _Search:
         self._best_fitness = (0, np.inf)
 
     def score(self, partition: Partition) -> tuple[int, float]:
-        """More sealed groups win, and then less leak. Only the true groups reach the optimum."""
-        sizes = self.leaks.sizes(partition)
+        """More sealed groups win, then smaller differences. The true groups are the optimum."""
+        sizes = self.differences.sizes(partition)
         sealed = [group for group, size in zip(partition, sizes, strict=True) if not size]
         self.settled.update((group, True) for group in sealed if len(group) == 1)
-        # A group that was grown in full and still leaks, through failed probes, is as good as any.
+        # A fully grown group that is unsealed only through failed probes is as good as any.
         beyond_help = sum(self.settled.get(group) is False for group in partition)
         fitness = (-len(sealed) - beyond_help, sum(sizes))
         self.n_partitions += 1
@@ -126,17 +126,17 @@ class _Search:
         return _deal(settled + sealed + host)
 
     def mutate(self, partition: Partition, rate: float) -> Partition:
-        """Split some unsettled groups into variables, and merge each with what it leaks into."""
+        """Split some unsettled groups into variables, and merge each with its partners."""
         unsettled = [group for group in partition if group not in self.settled]
         if not unsettled:
             return partition
         draws = self.rng.random(len(unsettled))
         chosen = [unsettled[k] for k in np.flatnonzero(draws <= max(rate, draws.min()))]
-        # Partners can only lie in a group that leaks, or in one that is being split.
+        # Partners can only lie in an unsealed group, or in one that is being split.
         sealed = set(self._sealed(unsettled)).difference(chosen)
         loose = set(union(filterfalse(sealed.__contains__, unsettled)))
         seeds = union(chosen)
-        self.leaks.sizes([(variable,) for variable in seeds])  # in one batch
+        self.differences.sizes([(variable,) for variable in seeds])  # in one batch
         grown = [self._grow(variable, loose) for variable in seeds if variable in loose]
         return _deal(grown + partition)
 
@@ -151,20 +151,22 @@ class _Search:
             return False
         sides = self.rng.random((_UNION_CHECKS, len(self.best))) < 0.5
         unions = [union(self.best[k] for k in np.flatnonzero(side)) for side in sides]
-        return not any(RawLeaks(probe).sizes([group for group in unions if group]))
+        return not any(RawDifferences(probe).sizes([group for group in unions if group]))
 
     def _sealed(self, groups: Partition) -> Partition:
-        return [g for g, size in zip(groups, self.leaks.sizes(groups), strict=True) if not size]
+        return [
+            g for g, size in zip(groups, self.differences.sizes(groups), strict=True) if not size
+        ]
 
     def _grow(self, variable: int, loose: set[int]) -> Group:
         """The settled group of `variable`, whose members are taken out of `loose`."""
         group: Group = (variable,)
         loose.remove(variable)
-        while (leak := self.leaks.sizes([group])[0]) and loose:
-            partners = self.leaks.partners(group, union([loose]))
+        while (difference := self.differences.sizes([group])[0]) and loose:
+            partners = self.differences.partners(group, union([loose]))
             loose.difference_update(partners)
             group = union([group, partners])
-        self.settled[group] = not leak
+        self.settled[group] = not difference
         return group
 
 

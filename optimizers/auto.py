@@ -7,7 +7,6 @@ from ._moves.coordinate_search import CoordinateSearch
 from ._moves.descend import Descend
 from ._moves.edge import Edge
 from ._moves.evolution import Evolution
-from ._moves.feasibility import Feasibility
 from ._moves.hop import Hop
 from ._moves.integer.annealing import Annealing
 from ._moves.integer.exchange import Exchange
@@ -86,16 +85,15 @@ RULES = (
     Rule(Exchange, 1, delay=0.2, favoured=10, when=affordable, confirms=True),
     Rule(Annealing, 1, delay=0.5, favoured=10, when=interacting),
     Rule(Descend, 0.5, delay=0.15, share=1.0, descends=True),
-    Rule(Feasibility, 3, turns=2),
     Rule(CoordinateSearch, 1, delay=0.3, unless=structured, share=0.25, confirms=True),
-    Rule(BlockBFGS, 1, delay=1.0, unless=unsettled, descends=True),
+    Rule(BlockBFGS, 1, delay=1.0, unless=unsettled, expects=True, descends=True),
     Rule(Relocation, 18_000, share=0.85),
     Rule(NoisyPopulation, 6000, share=1.0),
     Rule(Edge, 100, turns=3, confirms=True),
     Rule(Switching, 30, favoured=300, turns=2, confirms=True),
     Rule(Restart, 0.5, delay=0.6, unless=optimal, share=0.5, confirms=True),
     Rule(ResponseSurface, 0.5, delay=0.75, unless=settled, share=0.25),
-    Rule(Relaxation, 0.75, delay=0.1, unless=unsettled),
+    Rule(Relaxation, 0.75, delay=0.1, unless=unsettled, expects=True),
     Rule(
         Hop, 0.5, delay=0.5, unless=dense_or_rough, favoured=6000, when=layout_or_kinks, turns=0.5
     ),

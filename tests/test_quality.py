@@ -45,7 +45,7 @@ def test_extreme_partitions_give_no_nan_and_no_overflow():
 
 
 @pytest.mark.parametrize("name", ["f1", "f6", "f12", "f18"])
-def test_the_true_groups_do_not_leak_but_one_variable_astray_does(name):
+def test_the_true_groups_do_not_interact_but_one_variable_astray_does(name):
     problem = suite(name, 500)
     assert quality.grps_diff(problem, problem.true_groups, seed=1) == 0
     largest, *rest = sorted(problem.true_groups, key=len, reverse=True)
@@ -60,13 +60,13 @@ def test_grps_diff_repeats_the_ggas_figure_for_its_seed():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_round_off_from_a_large_offset_is_no_leak(dtype):
+def test_round_off_from_a_large_offset_is_no_interaction(dtype):
     problem = ccopt.Problem(lambda x: dtype(1e6 + np.sin(x).sum()), [0] * 30, [1] * 30)
     assert quality.grps_diff(problem, [[i] for i in range(30)], seed=0) == 0
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_a_probe_that_is_not_finite_is_an_infinite_leak(value):
+def test_a_probe_that_is_not_finite_is_an_infinite_difference(value):
     problem = ccopt.Problem(lambda x: value, [0, 0], [1, 1])
     assert quality.grps_diff(problem, [[0], [1]], seed=0) == np.inf
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccopt._api.inherited import for_optimizer
 from ccopt._api.run import Run
-from ccopt._numerics.probing.leaks import measure_grps_diff
+from ccopt._numerics.probing.group_differences import measure_grps_diff
 from ccopt._plugins.decomposition import Decomposition
 from ccopt._plugins.grouping import find_groups
 from ccopt._problem.bounds import midpoint

@@ -18,7 +18,7 @@ from ccopt._cli.record import Record, history_csv, record_of, trace_csv
 from ccopt._cli.source import working_in
 from ccopt._files import write_atomically
 from ccopt._files.storage import write_json
-from ccopt._numerics.probing.leaks import measure_grps_diff
+from ccopt._numerics.probing.group_differences import measure_grps_diff
 from ccopt._plugins.registry import resolve
 from ccopt._problem.errors import EvaluationError
 from ccopt._runs import folder

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccopt._problem.arrays import Floats, Indices, Mask
+from ccopt._problem.arrays import Floats, Indices
 
 # The contributors' share, beside weights that add up to one. All the others together then keep
 # about a tenth: enough to notice that one of them has begun to pay.
@@ -12,8 +12,6 @@ _LEAD = 10.0
 _MEMORY = 1 / 8
 
 _UNTRIED = -2 / 3  # failures before the first turn, which triples a fading weight
-_SURPRISE = 10.0  # times the best rate
-_FORGIVEN = 0.3  # of its last turn: what a contender must still be owed at most
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -27,7 +25,6 @@ class Schedule:
         waits: The evaluations that each must be owed before its first turn.
         slow: A gain for each evaluation below which leading the field earns less and less.
         fading: A weight falls as this power of the number of fruitless turns in a row.
-        memory: What is left of a contender's earlier gains after its next turn.
     """
 
     def __init__(
@@ -36,12 +33,10 @@ class Schedule:
         waits: ArrayLike = 0.0,
         slow: float = 0.0,
         fading: float = 0.0,
-        memory: float = _MEMORY,
     ) -> None:
         self._weights = np.asarray(weights, dtype=float)
         self._waits = np.zeros_like(self._weights) + np.asarray(waits)
-        self._slow, self._fading, self._memory = max(slow, _TINY), fading, memory
-        self._costs = np.full_like(self._weights, np.inf)
+        self._slow, self._fading = max(slow, _TINY), fading
         self._rates: Floats = np.zeros_like(self._weights)
         self._expected: Floats = np.zeros_like(self._weights)
         self._failures = np.full_like(self._weights, _UNTRIED)
@@ -68,20 +63,11 @@ class Schedule:
             under_way: Whether its search goes on, so that one fruitless turn does not wipe out the
                 earlier gains. It would then starve beside the slightest gain of another.
         """
-        self._waits[k] = self._costs[k] = cost = max(cost, 1.0)
-        earlier = self._memory * self._rates[k]
+        self._waits[k] = cost = max(cost, 1.0)
+        earlier = _MEMORY * self._rates[k]
         self._rates[k] = earlier + gain / cost if gain > 0 or under_way else 0.0
         self._expected[k] = max(expected, 0.0)  # a spread of huge scores can round below zero
         self._failures[k] = 0 if gain > 0 else max(self._failures[k], 0) + 1
-
-    def is_surprise(self, cost: float, gain: float, ready: Mask) -> bool:
-        """Whether such a turn gains far faster than those that are `ready` have of late."""
-        return bool(gain > _SURPRISE * cost * self._rates[ready].max())
-
-    def forgive(self) -> None:
-        """Forget the failures and most of the waits: they were earned at another point."""
-        self._failures[:] = _UNTRIED
-        self._waits = np.minimum(self._waits, _FORGIVEN * self._costs)
 
     def encourage(self, some: Indices, rate: float) -> None:
         """Expect this gain for each evaluation from these contenders, until their next turns."""

@@ -111,7 +111,7 @@ class _Changes(NamedTuple):
 
 
 def _few_changes(points: Floats) -> _Changes | None:
-    """There are two base points, since the probes of a leak take turns between two."""
+    """There are two base points, since the probes of a group take turns between two."""
     if len(points) < _LEAST_POINTS or points.size < _LEAST_NUMBERS:
         return None
     bases = np.where(points[:2] == points[2:4], points[:2], points[4:6])  # the majority of three

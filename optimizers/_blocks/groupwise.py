@@ -23,11 +23,7 @@ _IDLE = 1e-13  # a cycle's relative change of the score, below which descending 
 
 
 class Groupwise:
-    """Two lasting searches on each part. The parts share the budget by contribution.
-
-    Attributes:
-        descending: Whether the last descent was cut short by its allowance.
-    """
+    """Two lasting searches on each part. The parts share the budget by contribution."""
 
     def __init__(self, context: Context, parts: Parts) -> None:
         self.context, self._parts = context, parts
@@ -35,14 +31,11 @@ class Groupwise:
         self._searches: dict[bytes, tuple[Subpopulation, Subpopulation]] = {}
         self._separation = Separation(context.task.evaluator, context.task.rng)
         self._together: list[Together] | None = None
-        self.descending = False
 
     def descend(self, n_evals: int) -> None:
         """Descend for about `n_evals` evaluations, or until no part gains."""
         self._keep_up()
-        end = n_asked(self.context.task.evaluator) + n_evals
         self._run(self._local, n_evals, until_idle=True)
-        self.descending = n_asked(self.context.task.evaluator) >= end
 
     def evolve(self, n_evals: int) -> None:
         """Look for better basins for about `n_evals` evaluations."""

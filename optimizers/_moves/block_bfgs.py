@@ -21,4 +21,4 @@ class BlockBFGS(Move):
         context = state.coevolution.pause()
         # The way to the constraints gains nothing yet.
         expected = min(DISCOUNT * state.coevolution.approach(), lead(context, state.best))
-        return Outcome(context, expected_gain=expected, under_way=searches.descending)
+        return Outcome(context, expected_gain=expected)

@@ -29,6 +29,7 @@ class Descend(Move):
     """The first descent goes to its end if the way is smooth, and gives up soon at kinks."""
 
     name = "descend"
+    _with_surrogate = True  # The scoreboard turns it off, to measure it.
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
@@ -68,7 +69,7 @@ class Descend(Move):
     def _without_groups(self, state: State, n_evals: int) -> Outcome:
         evaluator, size = state.task.evaluator, state.space.gradient_cost
         if evaluator.remaining <= _FIRST_STEP * size or not (descent := self._first(state, True)):
-            return Outcome(under_way=True)
+            return Outcome(wants_groups=True)
         self._descent, self._begun, first = descent, True, n_asked(evaluator)
 
         def groups_pay() -> bool:
@@ -83,12 +84,13 @@ class Descend(Move):
             lambda: groups_pay() or _last_chance(state),
         )
         self._ungrouped = not descent.finished
-        return _outcome(state, descent)._replace(under_way=self._ungrouped)
+        return _outcome(state, descent)._replace(wants_groups=self._ungrouped)
 
     def _first(self, state: State, warm: bool) -> Descent | None:
         start = first_start(state.task, state.space)
         if not (start := start if start.finite else state.best).finite:
             return None
+        warm = warm and self._with_surrogate
         led = warm_start(state.space, state.structure, start, self._rng) if warm else None
         return led or state.sqp.start(start)
 

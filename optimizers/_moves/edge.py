@@ -63,7 +63,7 @@ class Edge(Move):
         new = best_point(space.evaluator)
         if descent is None or (descent.finished and gain(best, new) <= AGREE):
             self._done_at = new
-        return Outcome(under_way=self._descent is not None, exhausted=self._descent is None)
+        return Outcome(exhausted=self._descent is None)
 
     def _around(self, point: Point, n_pairs: int) -> tuple[Floats, Values]:
         """Opposite steps in the variables that are clear of their bounds, and the values there."""

@@ -73,8 +73,7 @@ class Hop(Move):
         best = best_point(evaluator)
         self._paid |= gain(state.best, best) > NEW_BASIN and not state.converged
         done = gain(state.best, best) > 0 and self._descent is None
-        under_way, promising = self._descent is not None, self._is_promising(state)
-        return Outcome(best if done else None, _RADIUS, under_way=under_way, promising=promising)
+        return Outcome(best if done else None, _RADIUS, promising=self._is_promising(state))
 
     def _is_promising(self, state: State) -> bool:
         """In layouts, at kinks where it has gained, and among several wide basins of a dense group.

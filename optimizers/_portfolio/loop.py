@@ -31,7 +31,6 @@ _LEAST_COST = 1e-3  # of the budget: a move with nothing to do must not be asked
 # the moves from the start. Without a feasible point, the list does: any of them may find one.
 _LEAST_DELAY = 0.03
 _SLOW = 3.0  # A move leads in full only if, at its pace, the whole budget would gain so much.
-_JUMP = 0.05  # a sudden gain that leaves all moves something new to work on
 _RIM = 0.01  # of the box: a point so near to an open side has outgrown it
 _RANDOM_POINTS = 20  # at a time, while no move applies
 
@@ -93,9 +92,7 @@ class _Portfolio:
             outcome = self._take_turn(k, state)
             cost = max(self._space.spent - spent, _LEAST_COST * self._budget)
             gained = gain(state.best, best_point(self._evaluator))
-            if gained > _JUMP and schedule.is_surprise(cost, gained, ready):
-                schedule.forgive()
-            schedule.record(k, cost, gained, outcome.expected_gain / cost, outcome.under_way)
+            schedule.record(k, cost, gained, rules[k].expects * outcome.expected_gain / cost)
             if gained > PAID and outcome.radius:
                 schedule.encourage(np.flatnonzero([rule.descends for rule in rules]), gained / cost)
             exhausted &= gained <= AGREE
@@ -125,7 +122,7 @@ class _Portfolio:
             if waited:  # All objects of a layout may meet, so no probe need look for their pairs.
                 self._sqp.structure = Structure(self.task, self._space, as_one=bool(self._objects))
                 self._coevolution = Coevolution(self.task, self._space, self.structure)
-        if waited and opening is not None and outcome.under_way:
+        if waited and opening is not None and outcome.wants_groups:
             self._take_turn(opening, self._state())
 
     def _take_turn(self, k: int, state: State) -> Outcome:

@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
             descent is not expected to improve it.
         multipliers: Those at the candidate. The loop keeps them if the turn has gained.
         expected_gain: What the move hopes for from its next turn, on the scale of `gains.gain`.
-        under_way: Whether its search goes on, so that a turn without a gain is no failure.
+        wants_groups: Whether the opening should go on once the groups are found.
         exhausted: Whether it has nothing more to find from the best point.
         promising: Whether it has found the problem to be of its kind, if it can tell.
     """
@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
     radius: float = 0.0
     multipliers: Floats | None = None
     expected_gain: float = 0.0
-    under_way: bool = False
+    wants_groups: bool = False
     exhausted: bool = False
     promising: bool | None = None
 

@@ -22,6 +22,7 @@ class Rule:
             the move has reported on it, in `Outcome.promising`.
         turns: The budget of its turn, in usual turns.
         share: If given, the budget is this share of the evaluations left instead.
+        expects: Whether the gain that it hopes for counts like one that it has made.
         descends: Whether it may go on from a new basin that another move has found.
         confirms: Whether a run that need not spend its budget goes on until it is exhausted.
     """
@@ -34,6 +35,7 @@ class Rule:
     when: Condition | None = None
     turns: float = 1.0
     share: float | None = None
+    expects: bool = False
     descends: bool = False
     confirms: bool = False
 

@@ -10,7 +10,7 @@ from ccopt._runtime.evaluation.points import Point, excess
 
 from .solver import SQP
 
-RADIUS = 3e-3  # of the ranges: the first trust radius of each stage
+_RADIUS = 3e-3  # of the ranges: the first trust radius of each stage
 _SAMPLES = 10
 
 
@@ -30,7 +30,7 @@ def descend_with_slack(
     """Descend under each slack in turn; a negative one is a margin. Also gives the multipliers."""
     multipliers: Floats = np.zeros(excess(point.values).shape[1])
     for slack in slacks:
-        descent = sqp.start(point, multipliers, RADIUS)
+        descent = sqp.start(point, multipliers, _RADIUS)
         descent.model.slack = slack
         descent.run(n_evals // len(slacks))
         point, multipliers = descent.model.point, descent.model.multipliers

@@ -46,26 +46,3 @@ def test_one_fruitless_turn_does_not_starve_a_search_that_is_under_way():
         schedule.record(0, 10, 0.0, under_way=under_way)
         schedule.record(1, 10, 1e-9)
         assert (schedule.next() == 0) == under_way
-
-
-def test_only_a_gain_far_above_those_of_the_ready_is_a_surprise():
-    schedule = Schedule([1, 1])
-    schedule.record(0, cost=100, gain=1.0)
-    assert not schedule.is_surprise(100, 2.0, np.array([True, True]))
-    assert schedule.is_surprise(100, 20.0, np.array([True, True]))
-    assert schedule.is_surprise(100, 2.0, np.array([False, True]))
-
-
-def test_a_faded_contender_is_soon_asked_again_once_it_is_forgiven():
-    def turns_to_wait(forgiven):
-        schedule = Schedule([1, 1], fading=1)
-        for _ in range(9):
-            schedule.record(1, cost=100, gain=0.0)
-        if forgiven:
-            schedule.forgive()
-        for turn in range(100):
-            if schedule.next() == 1:
-                return turn
-            schedule.record(0, cost=100, gain=0.0)
-
-    assert turns_to_wait(True) == 1 < turns_to_wait(False)

@@ -50,7 +50,7 @@ def test_random_structures_are_found_exactly(seed):
     assert found.groups == sorted(sorted(group.tolist()) for group in truth) and found.complete
 
 
-def test_leaks_that_cancel_between_objective_and_constraint_are_seen():
+def test_differences_that_cancel_between_objective_and_constraint_are_seen():
     found = groups_of(lambda x: x[0] * x[1], 3, ineq=lambda x: 5 - x[0] * x[1])
     assert found == [[0, 1], [2]]
 

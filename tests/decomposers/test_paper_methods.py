@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ccopt
-from ccopt._numerics.probing.leaks import LeakProbe
-from ccopt.decomposers import DVIIC, GGA, _genetic, _leak_cache, dviic, gga
+from ccopt._numerics.probing.group_differences import DifferenceProbe
+from ccopt.decomposers import DVIIC, GGA, _difference_cache, _genetic, dviic, gga
 from ccopt.decomposers._labels import groups_of
 from ccopt.decomposers._search import random_labels
 from ccopt.problems import suite
@@ -69,7 +69,7 @@ def test_grps_diff_agrees_with_a_literal_algorithm_2(problem):
     rng = np.random.default_rng(0)
     points = rng.uniform(problem.lower, problem.upper, (2, problem.dim))
     variables = list(range(problem.dim))
-    probe = LeakProbe(ccopt.Evaluator(problem), points)
+    probe = DifferenceProbe(ccopt.Evaluator(problem), points)
     judge = _genetic.Judge(probe, variables, lambda grps_diff, _: grps_diff)
     partitions = [random_labels(problem.dim, rng) for _ in range(10)]
     literal = [algorithm_2(problem, genes(labels), *points) for labels in partitions]
@@ -136,7 +136,7 @@ def test_the_cache_changes_the_cost_and_never_the_result(method, monkeypatch, ge
         return ccopt.decompose(suite("f18", 100), method(pop_size=20, generations=10), seed=2)
 
     cached = run()
-    monkeypatch.setattr(_leak_cache, "CAPACITY", 0)
+    monkeypatch.setattr(_difference_cache, "CAPACITY", 0)
     forgetful = run()
     assert generations[:10] == generations[10:]
     assert (cached.groups, cached.grps_diff) == (forgetful.groups, forgetful.grps_diff)
@@ -159,7 +159,7 @@ def test_a_seed_gives_the_groups_and_the_cost_that_it_always_has(
     method, capacity, max_evals, expected, monkeypatch
 ):
     """Recorded with partitions as lists of tuples. Whole values leave no room for round-off."""
-    monkeypatch.setattr(_leak_cache, "CAPACITY", capacity)
+    monkeypatch.setattr(_difference_cache, "CAPACITY", capacity)
     weights = np.arange(14 * 14).reshape(14, 14) % 11 + 1
     problem = ccopt.Problem(lambda x: x @ weights @ x - 99 * x[:7] @ x[7:], [1] * 14, [2] * 14)
     search = method(pop_size=12, generations=15, c1=1, c2=2)
@@ -169,8 +169,10 @@ def test_a_seed_gives_the_groups_and_the_cost_that_it_always_has(
 
 
 def test_a_full_cache_keeps_only_the_groups_in_use(monkeypatch):
-    monkeypatch.setattr(_leak_cache, "CAPACITY", 100)
-    cache = _leak_cache.LeakCache(lambda groups: iter([[sum(group) for group in groups]]))
+    monkeypatch.setattr(_difference_cache, "CAPACITY", 100)
+    cache = _difference_cache.DifferenceCache(
+        lambda groups: iter([[sum(group) for group in groups]])
+    )
     for i in range(1000):
         cache.fill([(0,), (i, i + 1)])
         assert cache.known[i, i + 1] == 2 * i + 1 and len(cache.known) < 20

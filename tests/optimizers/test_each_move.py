@@ -91,7 +91,6 @@ CASES = {
     "exchange": (knapsack, [0, 0, 0, 1, 1, 1], -15),
     "annealing": (whole_bowl, FAR, 0.001),
     "descend": (lambda: box(bowl), FAR, 1e-8),
-    "feasibility phase": (lambda: box(bowl, ineq=lambda X: bowl(X) - 0.01), FAR, 0.01),
     "coordinate search": (lambda: box(lambda X: ripples(X - CENTRE)), FAR, 0.5),
     "block BFGS": (lambda: box(bowl), FAR, 1e-8),
     "relocation": (layout, np.linspace(0.4, 0.6, 8), 0.16),

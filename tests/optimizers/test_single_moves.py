@@ -16,10 +16,9 @@ from ccopt.coevolution._context import Context
 from ccopt.optimizers._blocks.groupwise import Groupwise
 from ccopt.optimizers._blocks.parts import Parts
 from ccopt.optimizers._derivatives.structure import Structure
-from ccopt.optimizers._moves import coordinate_search, feasibility
+from ccopt.optimizers._moves import coordinate_search
 from ccopt.optimizers._moves.coordinate_search import CoordinateSearch
 from ccopt.optimizers._moves.descend import Descend
-from ccopt.optimizers._moves.feasibility import Feasibility
 from ccopt.optimizers._moves.hop import Hop
 from ccopt.optimizers._moves.polish import Polish
 from ccopt.optimizers._moves.relaxation import Relaxation
@@ -171,21 +170,6 @@ def test_relaxing_starts_again_once_the_way_back_gains_nothing():
         problem, np.full(4, 0.5), 20_000, Relaxation, follow_ups=[Polish], target=0.5 + 1e-7
     )
     assert result.fun == pytest.approx(0.5)
-
-
-def squared_equality():
-    return ccopt.Problem(np.sum, [-2] * 4, 2, ineq=lambda x: (x @ x - 1) ** 2, ineq_tol=1e-12)
-
-
-def test_slack_leads_along_a_squared_equality_to_its_optimum():
-    x0 = np.array([1.00001, 0, 0, 0])
-    result = solve(squared_equality(), x0, 50_000, Feasibility, target=-2 + 1e-4)
-    assert result.feasible and result.fun == pytest.approx(-2, abs=1e-4)
-
-
-def test_a_point_far_outside_gets_no_slack(monkeypatch):
-    monkeypatch.setattr(feasibility, "descend_with_slack", lambda *_: pytest.fail("it descended"))
-    assert solve(squared_equality(), np.ones(4), 200, Feasibility).violation < 1
 
 
 def test_a_master_program_that_leaves_a_variable_without_a_value_has_failed(monkeypatch):

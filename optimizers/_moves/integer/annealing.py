@@ -55,7 +55,7 @@ class Annealing(Move):
             self._step(model, annealer, self._penalty)
             record = min(record, annealer.point, key=lambda point: point.rank)
         candidate = None if record is state.best else record
-        return Outcome(candidate, _RADIUS, under_way=annealer.progress < 1)
+        return Outcome(candidate, _RADIUS)
 
     def _reheat(self, best: Point, model: AdditiveModel) -> Annealer:
         """A short cooling from the best point comes first, and a long one last.

@@ -51,7 +51,7 @@ class Exchange(Move):
             self._at, self._batches = best, self._exchanges(state, samples)
         while not (found := best_point(evaluator)).clearly_beats(best):
             if state.space.spent >= end:
-                return Outcome(under_way=True)
+                return Outcome()
             if (batch := next(self._batches, None)) is None:
                 self._batches = None
                 self._report(state, found)

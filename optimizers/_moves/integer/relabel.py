@@ -69,7 +69,7 @@ class Relabel(Move):
                 evaluate(self._space.evaluator, x), n_rough, y, _RADIUS
             )
             best = found if found.clearly_beats(best) else best
-        return Outcome(under_way=True)
+        return Outcome()
 
     def _holds(self, best: Point) -> bool:
         return self._priced_at is not None and not best.clearly_beats(self._priced_at)

@@ -1,6 +1,6 @@
-"""Leaks, the measure of interaction behind `grps_diff` (Algorithm 2 of the paper).
+"""The mixed differences of groups, behind `grps_diff` (Algorithm 2 of the paper).
 
-The leak of group k is
+The mixed difference of group k is
 
     d_k = F(all C1) + F(all C2) - F(k at C1, rest at C2) - F(k at C2, rest at C1),
 
@@ -33,20 +33,20 @@ class Packed(NamedTuple):
 def measure_grps_diff(evaluator: Evaluator, groups: Groups, rng: np.random.Generator) -> float:
     """`grps_diff` between two random points, for at most 2 * len(groups) + 2 evaluations.
 
-    It is infinite if a probe is not finite. One group leaks nowhere: zero, at no cost.
+    It is infinite if a probe is not finite. For one group it is zero, at no cost.
     """
     if len(groups) == 1:
         return 0.0
-    probe = LeakProbe(evaluator, draw_probe_points(evaluator, rng))
-    leaks, errors = np.hstack(list(probe.summed_leaks(groups)))
-    return total_leak(float(leaks.sum()), float(errors.sum()))
+    probe = DifferenceProbe(evaluator, draw_probe_points(evaluator, rng))
+    differences, errors = np.hstack(list(probe.summed_differences(groups)))
+    return total_difference(float(differences.sum()), float(errors.sum()))
 
 
-def total_leak(leak_sum: float, error_sum: float) -> float:
-    """`grps_diff` from the sum of a partition's leaks and the sum of their round-off bounds."""
-    if not math.isfinite(leak_sum):
+def total_difference(difference_sum: float, error_sum: float) -> float:
+    """`grps_diff` from the sums of a partition's mixed differences and their round-off bounds."""
+    if not math.isfinite(difference_sum):
         return math.inf
-    return abs(leak_sum) if abs(leak_sum) > error_sum else 0.0
+    return abs(difference_sum) if abs(difference_sum) > error_sum else 0.0
 
 
 def draw_probe_points(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
@@ -60,8 +60,8 @@ def draw_probe_points(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
     return np.array(apart(evaluator, *np.clip(points, evaluator.lower, evaluator.upper)))
 
 
-class LeakProbe:
-    """Measures leaks between two points: two evaluations at the start, and two for each group."""
+class DifferenceProbe:
+    """Measures mixed differences between two points: two evaluations, and two for each group."""
 
     def __init__(self, evaluator: Evaluator, points: Floats) -> None:
         self.evaluator, self.points = evaluator, points
@@ -72,33 +72,35 @@ class LeakProbe:
         """A bound on one value's relative round-off: its own type's, and a long sum's."""
         return 2 * self.evaluator.eps + 8 * math.sqrt(self.evaluator.dim) * math.ulp(1.0)
 
-    def summed_leaks(self, groups: Groups | Packed) -> Iterator[Floats]:
-        """Batch by batch, an array (2, n): each group's leak in F, and its round-off bound.
+    def summed_differences(self, groups: Groups | Packed) -> Iterator[Floats]:
+        """Batch by batch, an array (2, n): each group's difference in F, and its error bound.
 
-        A leak within its bound is zero, with a bound of zero, so that many groups that do not leak
+        A difference within its bound is zero, with a bound of zero, so that many separable groups
         cannot hide one that does.
         """
         for values in self._swapped(groups):
             with np.errstate(invalid="ignore", over="ignore"):
-                leaks = _difference(self.ends.f + self.ends.violation, values.f + values.violation)
+                differences = _difference(
+                    self.ends.f + self.ends.violation, values.f + values.violation
+                )
                 sizes = _total(*(np.abs(v.f) + v.violation for v in (self.ends, values)))
             errors = self.precision * sizes
             finite = np.isfinite(sizes)
-            measured = np.where(np.abs(leaks) > errors, [leaks, errors], 0.0)
+            measured = np.where(np.abs(differences) > errors, [differences, errors], 0.0)
             measured[0, ~finite] = np.inf
             yield measured
 
-    def raw_leaks(self, groups: Groups) -> Iterator[Floats]:
-        """Batch by batch, an array (n, 2, outputs): leaks in each raw output, and their bounds.
+    def raw_differences(self, groups: Groups) -> Iterator[Floats]:
+        """Batch by batch, an array (n, 2, outputs): each raw output's difference, and its bound.
 
-        Where a probe is not finite, the leak is NaN.
+        Where a probe is not finite, the difference is NaN.
         """
         for values in self._swapped(groups):
             with np.errstate(invalid="ignore", over="ignore"):
-                leaks = _difference(self.ends.raw, values.raw)
+                differences = _difference(self.ends.raw, values.raw)
                 sizes = _total(np.abs(self.ends.raw), np.abs(values.raw))
-            leaks[~np.isfinite(sizes)] = np.nan
-            yield np.stack([leaks, self.precision * sizes], axis=1)
+            differences[~np.isfinite(sizes)] = np.nan
+            yield np.stack([differences, self.precision * sizes], axis=1)
 
     def _swapped(self, groups: Groups | Packed) -> Iterator[Values]:
         """Values in pairs of rows: C1 with a group at C2, then C2 with that group at C1."""

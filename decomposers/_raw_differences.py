@@ -1,4 +1,4 @@
-"""Leaks in the objective and in each raw constraint, and what they say about who interacts."""
+"""Mixed differences in the objective and each raw constraint, and which groups interact."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -6,36 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._numerics.probing.leaks import LeakProbe
+from ccopt._numerics.probing.group_differences import DifferenceProbe
 from ccopt._problem.arrays import Floats
 
-from ._leak_cache import Group, LeakCache
+from ._difference_cache import DifferenceCache, Group
 
 
-class _Leak(NamedTuple):
+class _Difference(NamedTuple):
     size: float
     signed_and_bound: Floats
 
 
-class RawLeaks:
-    """Cached leaks of groups, each output with its own round-off bound."""
+class RawDifferences:
+    """Cached differences of groups, each output with its own round-off bound."""
 
-    def __init__(self, probe: LeakProbe) -> None:
+    def __init__(self, probe: DifferenceProbe) -> None:
         self._probe = probe
-        self._cache = LeakCache(self._measure, leak_size=6 + probe.ends.raw.shape[1] // 2)
+        self._cache = DifferenceCache(self._measure, value_size=6 + probe.ends.raw.shape[1] // 2)
 
     def sizes(self, groups: Sequence[Group]) -> list[float]:
-        """Each group's absolute leaks, relative to the values probed, summed over the outputs.
+        """Each group's absolute differences, relative to the values, summed over the outputs.
 
-        It is zero if no output leaks beyond round-off, and infinite if a probe was not finite.
+        It is zero if all are within round-off, and infinite if a probe was not finite.
         """
         self._cache.fill(groups)
         return [self._cache.known[group].size for group in groups]
 
     def partners(self, group: Group, others: Group) -> list[int]:
-        """Those of `others` that the leaking `group` leaks into, found by halving.
+        """Those of `others` that `group` interacts with, found by halving.
 
-        Two sets interact when the leak of their union is not the sum of their leaks. A set is kept
+        Two sets interact when their union's difference is not the sum of theirs. A set is kept
         whole if it interacts while neither half is seen to.
         """
         found: list[int] = []
@@ -61,13 +61,18 @@ class RawLeaks:
             verdicts.append(not (np.abs(a[0] + b[0] - ab[0]) <= a[1] + b[1] + ab[1]).all())
         return verdicts
 
-    def _measure(self, groups: Sequence[Group]) -> Iterator[list[_Leak]]:
-        for batch in self._probe.raw_leaks(groups):
-            leaks, bounds = np.abs(batch[:, 0]), batch[:, 1]
-            beyond = (leaks > bounds) & (bounds > 0)
-            relative = np.divide(leaks, bounds, out=np.zeros_like(leaks), where=beyond)
-            sizes = np.where(np.isnan(leaks), np.inf, relative * self._probe.precision).sum(axis=1)
-            yield [_Leak(size, row.copy()) for size, row in zip(sizes.tolist(), batch, strict=True)]
+    def _measure(self, groups: Sequence[Group]) -> Iterator[list[_Difference]]:
+        for batch in self._probe.raw_differences(groups):
+            differences, bounds = np.abs(batch[:, 0]), batch[:, 1]
+            beyond = (differences > bounds) & (bounds > 0)
+            relative = np.divide(differences, bounds, out=np.zeros_like(differences), where=beyond)
+            sizes = np.where(np.isnan(differences), np.inf, relative * self._probe.precision).sum(
+                axis=1
+            )
+            yield [
+                _Difference(size, row.copy())
+                for size, row in zip(sizes.tolist(), batch, strict=True)
+            ]
 
 
 def union(groups: Iterable[Iterable[int]]) -> Group:

@@ -1,4 +1,4 @@
-"""Remembers each group's leak, which depends on that group alone."""
+"""Remembers each group's mixed difference, which depends on that group alone."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import filterfalse
@@ -7,25 +7,27 @@ from typing import Generic, TypeAlias, TypeVar
 Group: TypeAlias = tuple[int, ...]  # in rising order, so that a group has one key
 Partition: TypeAlias = list[Group]
 
-Leak = TypeVar("Leak")
+Difference = TypeVar("Difference")
 
 CAPACITY = 6_000_000  # in units of about 40 bytes, what one variable of a stored group can take
 ENTRY_SIZE = 4
 
 
-class LeakCache(Generic[Leak]):
-    """Leaks by group, in `known`. `measure` yields the leaks of a list of groups, batch by batch.
+class DifferenceCache(Generic[Difference]):
+    """Mixed differences by group, in `known`. `measure` yields those of groups, batch by batch.
 
-    A leak takes `leak_size` units of memory. When the cache is full it keeps only the groups in
-    use, so its size changes the cost of a search and never the leaks that the search sees.
+    Each takes `value_size` units of memory. When the cache is full it keeps only the groups in
+    use, so its size changes the cost of a search and never the differences that the search sees.
     """
 
     def __init__(
-        self, measure: Callable[[Sequence[Group]], Iterator[Sequence[Leak]]], leak_size: int = 0
+        self,
+        measure: Callable[[Sequence[Group]], Iterator[Sequence[Difference]]],
+        value_size: int = 0,
     ) -> None:
-        self.known: dict[Group, Leak] = {}
+        self.known: dict[Group, Difference] = {}
         self._measure = measure
-        self._entry_size = ENTRY_SIZE + leak_size
+        self._entry_size = ENTRY_SIZE + value_size
         self._size = 0
 
     def fill(self, groups: Iterable[Group]) -> None:
@@ -37,9 +39,11 @@ class LeakCache(Generic[Leak]):
         missing = list(dict.fromkeys(filterfalse(self.known.__contains__, groups)))
         self._size += self._size_of(missing)
         done = 0
-        for leaks in self._measure(missing):
-            self.known.update(zip(missing[done : done + len(leaks)], leaks, strict=True))
-            done += len(leaks)
+        for differences in self._measure(missing):
+            self.known.update(
+                zip(missing[done : done + len(differences)], differences, strict=True)
+            )
+            done += len(differences)
 
     def _size_of(self, groups: list[Group]) -> int:
         return sum(map(len, groups)) + self._entry_size * len(groups)
