@@ -6,8 +6,8 @@
 The figure is the geometric mean, over problems, seeds and goals, of the evaluations until a
 feasible point met the goal. A goal that was missed counts as three times the budget.
 
-`--without` runs `auto` without a move or one of `FEATURES`, and compares it with the whole. A run in
-which the move never had a turn is not repeated. `--store` makes today's runs the baseline.
+`--without` runs `auto` without a move or one of `FEATURES`, and compares it with the whole. A run
+in which the move never had a turn is not repeated. `--store` makes today's runs the baseline.
 """
 
 import argparse

@@ -1,5 +1,7 @@
 """Cooperative co-evolution with a lasting quasi-Newton search on each block."""
 
+import math
+
 from .._portfolio.gains import DISCOUNT, lead
 from .._portfolio.move import Move, Outcome, State
 
@@ -12,7 +14,8 @@ class BlockBFGS(Move):
     _needed = False  # whether it has had a turn: at kinks, a test of convergence can be wrong
 
     def applies(self, state: State, n_evals: int) -> bool:
-        return state.space.size > 0 and state.best.finite and (self._needed or not state.converged)
+        has_score = state.best.violation < math.inf  # It needs no derivatives of the outputs.
+        return state.space.size > 0 and has_score and (self._needed or not state.converged)
 
     def run(self, state: State, n_evals: int) -> Outcome:
         self._needed = True

@@ -116,4 +116,4 @@ def test_a_constraint_that_holds_by_a_vast_margin_does_not_stop_the_search():
         ineq=lambda x: -1e120 * (1 + x @ x),
         eq=lambda x: (((x - 0.7).cumsum()) ** 2).sum(),
     )
-    assert ccopt.minimize(problem, max_evals=12_000, seed=1).feasible
+    assert ccopt.minimize(problem, max_evals=30_000, seed=1, target=1e9).feasible

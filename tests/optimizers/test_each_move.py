@@ -136,13 +136,15 @@ def test_a_move_keeps_to_its_budget(name):
 
     class Watched(RULES[name].move):
         def run(self, state, n_evals):
+            if len(spent) == 2:
+                raise ccopt.Stopped("enough")
             before = state.task.evaluator.n_evals
             outcome = super().run(state, budget)
             spent.append(state.task.evaluator.n_evals - before)
             return outcome
 
     rule = replace(RULES[name], move=Watched)
-    solve(name, rule, max_evals=20 * budget, callback=lambda _: len(spent) > 1)
+    solve(name, rule, max_evals=20 * budget)
     assert spent and max(spent) <= 1.5 * budget
 
 
