@@ -27,11 +27,17 @@ def for_optimizer(found: Decomposition, decomposer: Any) -> Decomposition:
     return replace(found, method="auto") if renamed else found
 
 
+def built_in_class(optimizer: Any) -> type | None:
+    """The one of ours whose `optimize` the optimizer runs, if any."""
+    cls = type(optimizer)
+    owner = next((base for base in cls.__mro__ if "optimize" in vars(base)), cls)
+    return owner if owner.__module__.startswith("ccopt.optimizers.") else None
+
+
 def move_name(optimizer: Any) -> str:
     """The optimizer's name in the trace: that of ours whose `optimize` it runs, else its own."""
     cls = type(optimizer)
-    owner = next((base for base in cls.__mro__ if "optimize" in vars(base)), cls)
-    if owner.__module__.startswith("ccopt.optimizers."):
+    if owner := built_in_class(optimizer):
         searcher = optimizer.algorithm if owner.__name__ == "Pymoo" else owner
         cls = searcher if isinstance(searcher, type) else type(searcher)
     return name_of_class("optimizer", cls)

@@ -13,11 +13,12 @@ import numpy as np
 from ccopt._api.evaluated import Evaluated, take_up
 from ccopt._api.explain.summary import NOT_SOUGHT
 from ccopt._api.grouping import GroupingStage
-from ccopt._api.inherited import groups_can_wait, move_name
+from ccopt._api.inherited import built_in_class, groups_can_wait, move_name
 from ccopt._api.open_sides import OpenSides, Outgrown
 from ccopt._api.run import Run
+from ccopt._api.scales import choose_logarithms, choose_units, in_logarithms
 from ccopt._plugins.task import Task
-from ccopt._problem.arrays import Floats
+from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.errors import Stopped
 from ccopt._runtime.domain.domain import Domain
 from ccopt._runtime.evaluation.points import best_point
@@ -89,6 +90,7 @@ class Pipeline:
         run.reevaluation.hold_back()
         if run.control.reason is not None or evaluator.remaining == 0:
             raise Stopped(run.control.reason or evaluator.why_none_remain)
+        logarithmic = self._choose_scales(run, start)
         task = Task(
             evaluator,
             grouping.groups(),
@@ -102,15 +104,32 @@ class Pipeline:
             grouping.late_groups if run.groups_wait else None,
         )
         if _is_bounded(evaluator.domain):
-            self._optimize(task)
+            self._optimize(task, logarithmic)
         else:
-            self._follow_open_sides(run, grouping, task)
+            self._follow_open_sides(run, grouping, task, logarithmic)
 
-    def _optimize(self, task: Task) -> None:
+    def _choose_scales(self, run: Run, start: Floats | None) -> Mask:
+        """Fit the search box to the start, and say which variables to search in logarithms.
+
+        Only ccopt's own optimizers get other scales. Any other may count on the user's units.
+        """
+        evaluator = run.evaluator
+        if built_in_class(self.optimizer) is None:
+            return np.zeros(evaluator.dim, dtype=bool)
+        with turn(evaluator, "start"):
+            logarithmic = choose_logarithms(run.problem, evaluator, start)
+            if start is not None:
+                evaluator.units = choose_units(evaluator, start, logarithmic)
+                evaluator.fit_box(start)
+        return logarithmic
+
+    def _optimize(self, task: Task, logarithmic: Mask) -> None:
         with turn(task.evaluator, move_name(self.optimizer)):
-            self.optimizer.optimize(task)
+            self.optimizer.optimize(in_logarithms(task, logarithmic))
 
-    def _follow_open_sides(self, run: Run, grouping: GroupingStage, task: Task) -> None:
+    def _follow_open_sides(
+        self, run: Run, grouping: GroupingStage, task: Task, logarithmic: Mask
+    ) -> None:
         """Optimize anew from the best point, each time that it outgrows the search box."""
         evaluator, moves_box = run.evaluator, not getattr(self.optimizer, "fits_box", False)
         sides = OpenSides(evaluator, run.control, moves_box, run.problem.maximize)
@@ -118,7 +137,7 @@ class Pipeline:
             while True:
                 with suppress(Outgrown):
                     with evaluator.watched(sides.look):
-                        self._optimize(task)
+                        self._optimize(task, logarithmic)
                     sides.look(last=True)
                     return
                 task = replace(

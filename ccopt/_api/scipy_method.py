@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _BUDGETS = ("max_evals", "maxfev", "maxfun")
 _PROBLEM_OPTIONS = (
     *("eq_tol", "ineq_tol", "names", "vectorized", "integrality", "terms"),
-    *("maximize", "choices", "categorical"),
+    *("maximize", "choices", "categorical", "log_scale"),
 )
 # SciPy's own code for a run that its callback ended.
 _STOPPED_BY_CALLBACK = 99
@@ -67,8 +67,8 @@ def scipy_method(
         tol: The default of `eq_tol`. The objective is always minimized as far as its digits allow.
         disp: Print the result's summary.
         options: Those of `ccopt.minimize`, and `eq_tol`, `ineq_tol`, `names`, `vectorized`,
-            `integrality`, `terms`, `maximize`, `choices` and `categorical` of `Problem`. `maxfev`
-            and `maxfun` stand for `max_evals`. Others get a warning.
+            `integrality`, `terms`, `maximize`, `choices`, `categorical` and `log_scale` of
+            `Problem`. `maxfev` and `maxfun` stand for `max_evals`. Others get a warning.
 
     Returns:
         SciPy's result, with `x`, `fun`, `success`, `message`, `nfev`, `njev`, `nit` (new best

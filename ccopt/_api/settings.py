@@ -18,6 +18,7 @@ from ccopt._version import REVISION
 def describe_run(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
     """The problem and the call's settings, whose `defaults` names those that were left out."""
     compared = {**describe_problem(problem), **settings}
+    compared["log_scale"] = None if problem.log_scale is None else describe(1 * problem.log_scale)
     about: dict[str, Any] = {"defaults": compared.pop("defaults", []), "versions": versions()}
     about["revision"] = REVISION
     if problem.choices:

@@ -14,7 +14,7 @@ from ccopt._files import read_point
 from ccopt._files.cells import is_number
 from ccopt._problem.checks import refuse_unknown, whole_number
 from ccopt._problem.errors import InputError
-from ccopt._problem.problem import shaped_like
+from ccopt._problem.problem import shaped_like, with_log_scale
 from ccopt._problem.pymoo_problem import is_pymoo_problem
 from ccopt._problem.tolerances import DEFAULTS, read_tolerance
 from ccopt._runs.settings import Settings
@@ -46,13 +46,20 @@ def open_problem(settings: Settings) -> Iterator[Problem]:
         yield _of_size(_program(options, dim, settings["x0"] is not None), dim)
         return
     if name != "custom":
-        yield _of_size(_built_in(name, dim, options), dim)
+        log_scale = options.pop("log_scale", None)
+        yield _scaled(_of_size(_built_in(name, dim, options), dim), log_scale)
         return
     source = options.pop("source", None)
     with imported(source) as (found, make_portable):
+        is_own = callable(found) and not _is_problem(found) and _takes(found, "log_scale")
+        log_scale = None if is_own else options.pop("log_scale", None)
         problem = _custom(found, source, dim, options)
         make_portable(problem)
-        yield _of_size(problem, dim)
+        yield _scaled(_of_size(problem, dim), log_scale)
+
+
+def _scaled(problem: Problem, log_scale: Any) -> Problem:
+    return problem if log_scale is None else with_log_scale(problem, log_scale)
 
 
 def _built_in(name: str, dim: int | None, options: Settings) -> Problem:

@@ -14,6 +14,7 @@ from ccopt._problem.limits import MAX_VARIABLES
 _ROUND_OFF = 1e-9
 # No variable goes past this on an open side, so that products of a few of them stay finite.
 FARTHEST = 1e50
+MOST_DECADES = 1e300  # the largest ratio of the bounds under `log_scale`, so that it is finite
 _OPEN = np.array([-np.inf, np.inf])
 
 
@@ -65,12 +66,20 @@ def read_integrality(given: Any) -> Mask:
     return np.asarray(kinds == 1)
 
 
-def read_categorical(given: Any) -> Mask:
-    """Which variables are labels, from a mask like that of `integrality`."""
-    marks = as_floats("categorical", 0 if given is None else given)
+def read_mask(name: str, given: Any) -> Mask:
+    """Which variables are marked, in a mask like that of `integrality`."""
+    marks = as_floats(name, 0 if given is None else given)
     if not np.isin(marks, (0, 1)).all():
-        raise InputError(f"categorical must hold 0 or 1 for each variable, got {given!r:.80}")
+        raise InputError(f"{name} must hold 0 or 1 for each variable, got {given!r:.80}")
     return np.asarray(marks == 1)
+
+
+def check_log_scale(mask: Mask, lower: Floats, upper: Floats) -> None:
+    """Refuse logarithms of variables that may be zero or negative, or that span too much."""
+    cause = "log_scale needs a positive lower bound; give one, or a mask without this variable"
+    _refuse(mask & (lower <= 0), cause, lower, upper)
+    cause = "log_scale takes bounds of at most 300 decades, and an open side counts as 1e50"
+    _refuse(mask & (finite_limits(lower, upper)[1] / MOST_DECADES > lower), cause, lower, upper)
 
 
 def rounded_inward(lower: Floats, upper: Floats, integer: Mask) -> tuple[Floats, Floats]:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.bounds import (
+    check_log_scale,
     check_size,
     read_bounds,
-    read_categorical,
     read_integrality,
+    read_mask,
     rounded_inward,
 )
 from ccopt._problem.checks import flag, refuse_unknown
@@ -70,9 +71,14 @@ class Problem:
         choices: The values that some variables may take, by name or flat index. They imply the
             bounds of those variables.
         categorical: 1 or True for each integer variable whose numbers are labels, in no order.
+        log_scale: 1 or True for each variable to search by its logarithm, or one such value for
+            all. It needs a positive lower bound, and leaves integers and `choices` as they are.
+            The functions and the result keep your units. By default, ccopt chooses it where the
+            bounds span four decades and the objective depends on the lower ones.
 
     Attributes:
         lower, upper, integrality, categorical: The bounds and the two masks, always flat.
+        log_scale: A flat mask, or None if the choice is left to the run.
         choices: The lists in rising order, by flat index.
         shape: The shape of the points that the functions get.
         has_one_range: Whether the bounds were given as one range, for any number of variables.
@@ -82,6 +88,7 @@ class Problem:
     upper: Floats
     integrality: Mask
     categorical: Mask
+    log_scale: Mask | None
     choices: dict[int, Floats]
     shape: tuple[int, ...]
     # Set only in the copy that `searched` makes.
@@ -113,6 +120,7 @@ class Problem:
         eq_jac: Function | bool | None = None,
         choices: Mapping[Any, Any] | None = None,
         categorical: ArrayLike | None = None,
+        log_scale: ArrayLike | None = None,
     ) -> None:
         if not callable(objective):
             raise InputError(f"objective must be a function, got {objective!r:.80}")
@@ -154,7 +162,7 @@ class Problem:
         lower, upper = labelling.align("lower", lower), labelling.align("upper", upper)
         low, high = read_bounds(lower, upper, labelling.align_bounds(bounds))
         integer = read_integrality(labelling.align("integrality", integrality))
-        labels = read_categorical(labelling.align("categorical", categorical))
+        labels = read_mask("categorical", labelling.align("categorical", categorical))
         self._listed = read_choices(choices)
         self._own = [
             low.size > 1 and (bounds is not None or np.ndim(s) > 0) for s in (lower, upper)
@@ -164,7 +172,9 @@ class Problem:
         self.names: list[str] | None = None
         shapes = [each.matrix.shape[1:] for each in self.constraints if each.matrix is not None]
         self._stated = low, high, integer, labels
-        shapes = [mask.shape for mask in (integer, labels) if mask.size > 1] + shapes
+        self._logs = _read_log_scale(labelling, log_scale)
+        masks = integer, labels, self._logs
+        shapes = [mask.shape for mask in masks if mask is not None and mask.size > 1] + shapes
         if names is None and self._listed and self.has_one_range and not shapes:
             keys = list(self._listed)
             names = keys if all(isinstance(key, str) for key in keys) else None
@@ -236,6 +246,14 @@ def shaped_like(problem: Problem, x0: Floats) -> Problem:
     return shaped
 
 
+def with_log_scale(problem: Problem, log_scale: ArrayLike | None) -> Problem:
+    """A copy of `problem` with another `log_scale`."""
+    other = copy.copy(problem)
+    other._logs = _read_log_scale(copy.copy(problem.labelling), log_scale)  # noqa: SLF001
+    _set_log_scale(other)
+    return other
+
+
 def with_labels(problem: Problem, argument: str, given: Any) -> tuple[Problem, Any]:
     """`given` in the variables' order, and `problem` or a copy that is named by its labels."""
     labelling = copy.copy(problem.labelling)
@@ -279,6 +297,20 @@ def _read_jacobian(name: str, given: Any, has_function: bool) -> Function | Lite
     return given  # type: ignore[no-any-return]
 
 
+def _read_log_scale(labelling: Labelling, given: Any) -> Mask | None:
+    return None if given is None else read_mask("log_scale", labelling.align("log_scale", given))
+
+
+def _set_log_scale(problem: Problem) -> None:
+    if (mask := problem._logs) is not None:  # noqa: SLF001
+        if mask.size not in (1, problem.dim):
+            raise InputError(f"log_scale holds {mask.size} values for {problem.dim} variables")
+        mask = mask.ravel() & ~problem.integrality & (problem.lower < problem.upper)
+        mask[list(problem.choices)] = False
+        check_log_scale(mask, problem.lower, problem.upper)
+    problem.log_scale = mask
+
+
 def _set_shape(problem: Problem, shape: tuple[int, ...]) -> None:
     check_size(dim := math.prod(shape))
     problem.shape, stated = shape, problem._stated  # noqa: SLF001
@@ -301,6 +333,7 @@ def _set_shape(problem: Problem, shape: tuple[int, ...]) -> None:
         lower[i], upper[i], integer[i] = values[0], values[-1], False
     problem.lower, problem.upper = rounded_inward(lower, upper, integer)
     problem.integrality, problem.categorical = integer, labels
+    _set_log_scale(problem)
     if len(endless := np.flatnonzero(labels & (np.isinf(lower) | np.isinf(upper)))):
         raise InputError(f"categorical variable {endless[0]} needs both bounds, or choices")
     for each in problem.constraints:

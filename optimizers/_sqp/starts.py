@@ -36,7 +36,7 @@ def first_start(task: Task, space: Space) -> Point:
 
 
 def random_start(space: Space, held: Point, radius: float, rng: np.random.Generator) -> Point:
-    """A point within this share of the ranges from `held`, or of the decades that they span."""
+    """A point within this share of the ranges from `held`."""
     return random_starts(space, held, radius, 1, rng)[0]
 
 
@@ -44,17 +44,9 @@ def random_starts(
     space: Space, held: Point, radius: float, count: int, rng: np.random.Generator
 ) -> list[Point]:
     """So many such points, in one batch."""
-    points = [_random_x(space, held, radius, rng) for _ in range(count)]
+    box = space.box(held, radius * space.scale(held))
+    points = [space.moved(held, rng.uniform(*box)) for _ in range(count)]
     return evaluate_all(space.evaluator, np.array(points))
-
-
-def _random_x(space: Space, held: Point, radius: float, rng: np.random.Generator) -> Floats:
-    x = space.moved(held, rng.uniform(*space.box(held, radius * space.scale(held))))
-    if (spans := space.decades).any():
-        ends = np.log([space.lower[spans], space.upper[spans]])
-        at, reach = np.log(held.x[space.variables[spans]]), radius * (ends[1] - ends[0])
-        x[space.variables[spans]] = np.exp(rng.uniform(*np.clip([at - reach, at + reach], *ends)))
-    return x
 
 
 def relocated(

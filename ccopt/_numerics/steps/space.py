@@ -11,8 +11,6 @@ from ccopt._runtime.evaluation.points import Point, excess, excess_columns, n_as
 # The evaluations that an iteration of linear algebra counts as, so that small problems stay quick.
 EVALS_PER_WORK = 5
 _GROWTH = 10.0  # the factor by which one step may enlarge a variable without a bound
-# A positive variable spans decades if its bounds have at least this ratio.
-_DECADES = 1e4
 # In the user's units: the width past which bounds may stand in for none, and the range then
 # assumed.
 _VAST, _LEAST_RANGE = 1e4, 20.0
@@ -28,7 +26,6 @@ class Space:
     Attributes:
         lower, upper: The search box, for sampling.
         floor, ceiling: The true bounds, to which steps may go.
-        decades: Which variables are positive and span so many decades that their size is unknown.
         vast: Which have bounds so far apart that they may only stand in for no bounds.
         integers: The free integer variables. They have no derivatives, and are not in `variables`.
         ordered: Which of those have unit steps. Labels have none, unless there are only two.
@@ -54,7 +51,6 @@ class Space:
         limits = finite_limits(domain.lower, domain.upper)
         self.floor, self.ceiling = (side[self.variables] for side in limits)
         self._open = (self.floor < self.lower) | (self.ceiling > self.upper)
-        self.decades = (self.lower > 0) & (self.upper >= _DECADES * self.lower) & ~self._open
         self.vast = (self.width > _VAST) & ~self._open
         self.work = 0
         self._linear: Indices | None = None

@@ -13,7 +13,7 @@ from ccopt._problem.layout import Layout
 from ccopt._problem.problem import Problem
 from ccopt._runtime.domain.region import Region
 
-# An open side of the search box lies this many times a variable's size, or 1, from its value.
+# An open side of the search box lies this many times a variable's size, or unit, from its value.
 _REACH = 10.0
 
 
@@ -122,12 +122,14 @@ class Domain:
         return found[order], sparse.vstack(slopes, format="csr")[order]
 
 
-def box_around(x: Floats | float, problem: Problem) -> tuple[Floats, Floats]:
+def box_around(
+    x: Floats | float, problem: Problem, units: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
     """The problem's bounds, with each open side closed some way from `x`."""
     limits = finite_limits(problem.lower, problem.upper)
     centre = np.clip(x, *limits)
     centre = np.where(problem.integrality, np.rint(centre), centre)
-    reach = _REACH * np.maximum(1.0, np.minimum(np.abs(centre), FARTHEST))
+    reach = _REACH * np.maximum(units, np.minimum(np.abs(centre), FARTHEST))
     low = np.where(np.isinf(problem.lower), centre - reach, problem.lower)
     high = np.where(np.isinf(problem.upper), centre + reach, problem.upper)
     return np.clip(low, *limits), np.clip(high, *limits)

@@ -68,6 +68,7 @@ class Evaluator:
         # Under noise, a search's own estimate of the optimum, which the final repeats favour.
         self.nominee: Floats | None = None
         self.dim = problem.dim
+        self.units: Floats | float = 1.0  # the least size that `fit_box` assumes of each variable
         self.domain = Domain(problem, self._ledger.layout, dispatcher.on_cheap_error)
         self.fit_box(self.domain.origin)
         self._terms_weighed = False
@@ -113,20 +114,29 @@ class Evaluator:
     def fit_box(self, x: Floats) -> None:
         """Set the open sides of the search box around `x`, at about ten times its size."""
         self.centre = np.clip(x, self.domain.lower, self.domain.upper)
-        self.lower, self.upper = box_around(x, self._dispatcher.problem)
+        self.lower, self.upper = box_around(x, self._dispatcher.problem, self.units)
 
     @contextmanager
     def limit(self, n_evals: int) -> Iterator[None]:
         """Allow at most `n_evals` more evaluations inside the block."""
-        outer, rounds = self._limit, self.rounds
+        outer = self._limit
         self._limit = min(outer, self.n_evals + max(0, int(n_evals)))
+        try:
+            with self._alone():
+                yield
+        finally:
+            self._limit = outer
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """A limit is one search's own, so those that run beside it wait."""
+        rounds = self.rounds
         lane = None if rounds is None else rounds.lane
         try:
-            if rounds is not None:  # The limit is one search's own, so the others wait.
+            if rounds is not None:
                 rounds.lane = None
             yield
         finally:
-            self._limit = outer
             if rounds is not None:
                 rounds.lane = lane
 
