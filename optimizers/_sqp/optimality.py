@@ -26,6 +26,8 @@ _OF_PROBE = 1e-3
 _ACCURACY = 1e-6
 # An objective that has fallen this far, both from its start and from 1, counts as being this large.
 _VANISHED = 1e-12
+# Beyond so many times its changes over the variables' own sizes, an objective is mostly a constant.
+_OFFSET = 1e3
 # Under coarse noise, no step over this share of the ranges may promise more than so many errors.
 _NEARBY, _HIDDEN = 0.03, 3.0
 _ERRORS = 1e3  # of the Lagrangian: the gain that a descent counts as negligible
@@ -41,13 +43,15 @@ def report_if_optimal(task: Task, space: Space, model: Model, end: Point, first_
     if task.report_optimum is None:
         return False
     gradient, here = model.gradient_sizes, model.point
-    scale = max(abs(here.f), _VANISHED * min(1.0, abs(first_f)))
     sizes = np.maximum(space.magnitude(here), _LEAST_SIZE)
     curvature = np.abs(model.diagonal)
     probe_change = curvature * model.probe_lengths
-    accuracy = (
-        _ACCURACY * scale + _ERRORS * model.noise + _OF_PROBE * probe_change @ model.probe_lengths
-    )
+    variation = max(1.0, (gradient + curvature * sizes) @ sizes)
+    scale = np.clip(abs(here.f), _VANISHED * min(1.0, abs(first_f)), _OFFSET * variation)
+    over_probes = float(probe_change @ model.probe_lengths)
+    if max(over_probes, model.noise) > max(1.0, abs(here.f), abs(first_f)):
+        return False  # The probes are longer than the basin is wide, as under a poor scale.
+    accuracy = _ACCURACY * scale + _ERRORS * model.noise + _OF_PROBE * over_probes
     accuracy += _ACCURACY * _STATIONARY * gradient @ sizes
     if (
         end.violation > 0
@@ -69,8 +73,10 @@ def report_if_optimal(task: Task, space: Space, model: Model, end: Point, first_
     gap = y @ np.abs(model.constraints(here)) + (np.abs(residual) * np.minimum(-low, high)) @ held
     if not (left @ sizes <= _STATIONARY * scale and gap + model.objective.gap <= accuracy):
         return False
-    # Coarse noise can hide each variable's own gain, but not that along the floor of a valley.
-    if model.scatter > _STATIONARY * scale and _promise(space, model) > _HIDDEN * model.noise:
+    # Noise or a constant can hide each variable's own gain, but not that along a valley's floor.
+    is_coarse = model.scatter > _STATIONARY * scale or abs(here.f) > scale
+    hidden = _HIDDEN * model.noise + _STATIONARY**2 * min(scale, variation)
+    if is_coarse and _promise(space, model) > hidden:
         return False
     task.report_optimum(end.x, end.f, net, float(accuracy))
     return True
