@@ -16,6 +16,7 @@ from .._sqp.slack import descend_with_slack, typical_changes
 _REACH, _PAIRS = 1e-3, 4  # of the ranges: so many pairs of opposite steps look for failures
 _NORMAL_PAIRS = 4  # for each variable, to find the direction in which they lie
 _PENALTY_VALUE = 1e4  # times the objective and its changes: such a value stands for a failure
+_JUMP = 10.0  # times a constraint's changes on either side of its limit
 _MARGINS = 30.0, 3.0, 0.3, 0.03  # of a constraint's change over `_REACH`, in turn
 _PRECISION = 1e-6  # of the ranges, to which the edge is located
 _WIDER = 4.0  # on each step that looks for the edge
@@ -23,7 +24,7 @@ _FIRST_STEP = 0.1  # of the ranges
 
 
 class Edge(Move):
-    """A failure is a NaN, a skipped exception, or a value such as 1e10.
+    """A failure is a NaN, an exception, a value such as 1e10, or a jump in a constraint.
 
     If the points that fail are those that break a constraint, the descent keeps a shrinking margin
     to it. Otherwise bisection puts each point on the edge, and the descent sees the values there.
@@ -47,9 +48,12 @@ class Edge(Move):
         if self._descent is None:
             _, values = self._around(best, _PAIRS)
             sizes = abs(best.f) + np.sort(abs(values.f - best.f))[_PAIRS // 2]
-            ceiling = float(np.fmin(best.f + _PENALTY_VALUE * sizes, HUGE))
+            jumps = _jumps(np.vstack([excess(best.values), excess(values)]))
+            ceiling = np.r_[
+                np.fmin(best.f + _PENALTY_VALUE * sizes, HUGE), np.where(jumps, 0, np.inf)
+            ]
             failed = _fails(values, ceiling)
-            announced = np.array_equal(failed, (excess(values) > 0).any(axis=1))
+            announced = np.array_equal(failed, (excess(values)[:, ~jumps] > 0).any(axis=1))
             if failed.any() and announced and not self._kept_margins:
                 self._kept_margins, margin = True, typical_changes(space, best, _REACH, self._rng)
                 slacks = [-share * margin for share in _MARGINS]
@@ -74,7 +78,7 @@ class Edge(Move):
         steps = np.vstack([steps, -steps])
         return steps, space.evaluator.evaluate(np.array([space.moved(point, d) for d in steps]))
 
-    def _begin(self, point: Point, ceiling: float) -> NonsmoothDescent | None:
+    def _begin(self, point: Point, ceiling: Floats) -> NonsmoothDescent | None:
         steps, values = self._around(point, _NORMAL_PAIRS * self._space.size)
         if not (normal := _fails(values, ceiling) @ steps).any():
             return None
@@ -83,14 +87,22 @@ class Edge(Move):
         return NonsmoothDescent(Space(on_edge), start, _FIRST_STEP) if start.finite else None
 
 
-def _fails(values: Values, ceiling: float) -> Mask:
-    return values.failed | ~(values.f <= ceiling)
+def _fails(values: Values, ceiling: Floats) -> Mask:
+    """`ceiling` has a limit for the objective, and one for each column of `excess`."""
+    return np.asarray(~(np.column_stack([values.f, excess(values)]) <= ceiling).all(axis=1))
+
+
+def _jumps(c: Floats) -> Mask:
+    """Which columns leap from the values that hold to those that do not, as a flag does."""
+    held, broken = np.ma.masked_where(~(c <= 0), c), np.ma.masked_where(~(c > 0), c)
+    spread = np.maximum(held.ptp(axis=0), broken.ptp(axis=0))
+    return np.ma.filled(broken.min(axis=0) - held.max(axis=0) > _JUMP * spread, False)
 
 
 class _OnEdge(DerivedEvaluator):
     """An evaluator that slides each point along `outward` to the last place that does not fail."""
 
-    def __init__(self, space: Space, outward: Floats, ceiling: float) -> None:
+    def __init__(self, space: Space, outward: Floats, ceiling: Floats) -> None:
         super().__init__(space.evaluator)
         self._ceiling = ceiling
         self._outward = np.zeros(space.evaluator.dim)

@@ -9,12 +9,13 @@ from scipy import sparse
 from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
-from ccopt._runtime.evaluation.points import Point, best_point
+from ccopt._runtime.evaluation.points import Point, best_point, n_asked
 
 from .._derivatives.structure import Structure
 from .descent import Descent
 from .model import Model
 from .optimality import report_if_optimal
+from .wrapping import wrapped
 
 _FIRST_RADIUS = 0.25  # of the ranges
 # Gradients after which a smooth descent pauses: enough for a hard valley if it
@@ -49,6 +50,7 @@ class SQP:
         self._first_f = best_point(task.evaluator).f
         self._last: Model | None = None
         self._optimum: Optimum | None = None
+        self._may_wrap = space.ceiling - space.floor == space.width  # both bounds are given
         self.end: Point | None = None
 
     @property
@@ -90,8 +92,8 @@ class SQP:
         n_rough: int | None = None,
         until: Callable[[], bool] = lambda: False,
     ) -> Point:
-        """Go on with a descent, as `Descent.run` does, and test its end."""
-        model = descent.model
+        """Go on with a descent, as `Descent.run` does, test its end, and wrap at the bounds."""
+        model, end = descent.model, n_asked(self._task.evaluator) + n_evals
         point = descent.run(n_evals, n_rough, until)
         self._last = model  # only now, since another descent may start while this one measures
         if not descent.finished:
@@ -106,7 +108,14 @@ class SQP:
 
         task = replace(self._task, report_optimum=keep)  # type: ignore[arg-type]
         report_if_optimal(task, self._space, model, point, self._first_f)
-        return point
+        n_evals = end - n_asked(self._task.evaluator)
+        if n_evals <= 0 or (start := wrapped(self._space, point, self._may_wrap)) is None:
+            return point
+        # The moved variables may wrap again only after a gain: equal values may be a mere symmetry.
+        self._may_wrap[moved := self._space.step(point, start) != 0] = False
+        beyond = self.run(self.start(start, model.multipliers), n_evals, n_rough, until)
+        self._may_wrap[moved] = beyond.clearly_beats(point)
+        return min(point, beyond, key=lambda p: p.rank)
 
     def descend(self, start: Point, n_evals: int, n_rough: int) -> Point:
         """Descend to the end if the way is smooth, else for about `n_rough` evaluations."""
