@@ -14,10 +14,13 @@ from ccopt._problem.names import printable
 from ccopt._problem.problem import Problem
 from ccopt._runtime.domain.domain import Domain, box_around
 from ccopt._runtime.evaluation.ledger import Ledger
+from ccopt._runtime.evaluation.noise import Noise
+from ccopt._runtime.evaluation.repeats import column_name
 from ccopt._runtime.program.kinds import about_objective
 from ccopt._runtime.program.program import Program
 
 _EQUALITIES_NAMED = 3
+_JITTER = 1e-6  # of an output's size: less scatter than this does not limit a converged run
 
 
 def explained(
@@ -69,6 +72,22 @@ def explained(
             stacklevel=1,
         )
     return result
+
+
+def about_jitter(result: Result, noise: Noise) -> str | None:
+    """What to say if a function that is not random scatters enough to limit the result."""
+    if noise.is_random or result.g is None or result.h is None:
+        return None
+    deviation = noise.of_columns(1 + len(result.g) + len(result.h))
+    sizes = np.r_[abs(result.fun) or 1.0, np.maximum(np.abs(np.r_[result.g, result.h]), 1.0)]
+    with np.errstate(over="ignore"):
+        i = int((shares := deviation / sizes).argmax())
+    if not shares[i] > _JITTER * result.success:
+        return None
+    return (
+        f"{column_name(i)} jitters by about {deviation[i]:.1g} between nearby points, which limits "
+        "the accuracy: tighten the model's own tolerances, or return more digits"
+    )
 
 
 def in_own_terms(result: Result, problem: Problem) -> Result:

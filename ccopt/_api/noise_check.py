@@ -158,7 +158,8 @@ class NoiseCheck:
         self._noise.evidence = f"the function is noisy: {column_name(i)} gave {draws} at one point"
         warnings.warn(
             f"{self._noise.evidence}. Noise hides gradients and looks like interaction between "
-            "variables; fix the function's random seed if it has one"
+            "variables; fix the function's random seed if it has one, and then check the answer "
+            "with fresh seeds, since it may suit only that one"
             + _OR_SHARED
             * self._engine.side_by_side,
             stacklevel=1,

@@ -14,7 +14,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ccopt._api import shared_files
-from ccopt._api.conclusion import explained, in_own_terms
+from ccopt._api.conclusion import about_jitter, explained, in_own_terms
 from ccopt._api.explain.idle import note_occupancy
 from ccopt._api.noise_check import NoiseCheck
 from ccopt._api.optimum import Optima
@@ -104,7 +104,7 @@ class Run:
         problem = searched(problem)
         self.problem, self._path, self._settings = problem, checkpoint, {**settings, "seed": seed}
         self._width: int = settings.get("batch_width", 1)
-        self._failures = Failures(skip=on_error == "skip")
+        self._failures = Failures(on_error == "skip", problem.vectorized)
         if isinstance(scheduler, OwnScheduler):
             self._engine = scheduler.engine_for(problem, self)
         else:
@@ -203,6 +203,8 @@ class Run:
         is_enumerated = evaluator.knowledge.memory.holds_every_point and not noise
         plain.converged = plain.feasible and is_enumerated
         result = explained(plain, self.problem, self.ledger, evaluator.domain, optimum, target)
+        if jitter := about_jitter(result, evaluator.knowledge.noise):
+            result.message += f"; {jitter}"
         note_occupancy(result, self._engine.occupancy, self._width)
         return in_own_terms(result, self.problem)
 

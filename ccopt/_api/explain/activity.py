@@ -10,6 +10,8 @@ from ccopt._problem.names import places
 
 # Without multipliers, an inequality this close to its limit is taken to bind.
 _ACTIVE = 1e-6
+# One that is not known to bind is still not called slack within this distance.
+_NEAR = 1e-4
 # A variable within this share of its range from a bound, and as near relative to it, is at it.
 _AT_BOUND = 1e-9
 
@@ -27,6 +29,10 @@ class ConstraintActivity(NamedTuple):
     @property
     def fails(self) -> Mask:
         return self.miss > 0
+
+    @property
+    def nearly_binds(self) -> Mask:
+        return (self.miss >= -_NEAR) & ~self.binds & ~self.fails
 
     def by_importance(self) -> Indices:
         """Those that fail, worst first; those that bind, by multiplier; the rest, nearest first."""

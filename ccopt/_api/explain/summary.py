@@ -94,14 +94,16 @@ def _constraints(result: Findings, max_rows: int) -> list[str]:
     if found is None:
         return []
     n_failing, n_binding = int(found.fails.sum()), int(found.binds.sum())
+    n_near = int(found.nearly_binds.sum())
     counts = {
         "failing": n_failing,
         "binding": n_binding,
-        "slack": len(found.names) - n_failing - n_binding,
+        "nearly binding": n_near,
+        "slack": len(found.names) - n_failing - n_binding - n_near,
     }
     rows = [["constraint", "value", "state", "multiplier"]]
     for i in found.by_importance()[:max_rows]:
-        state = "binds" if found.binds[i] else "slack"
+        state = "binds" if found.binds[i] else "nearly binds" if found.nearly_binds[i] else "slack"
         rows.append(
             [
                 f"{found.names[i]} {'= 0' if found.is_equality[i] else '<= 0'}",
