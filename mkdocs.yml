@@ -10,6 +10,7 @@ nav:
   - Tutorial: tutorial.md
   - How-to:
       - own-problem.md
+      - modelling.md
       - programs.md
       - long-runs.md
       - decomposers.md
