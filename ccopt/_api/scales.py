@@ -57,9 +57,10 @@ def choose_units(evaluator: Evaluator, start: Floats, logarithmic: Mask) -> Floa
     """
     domain, size, units = evaluator.domain, np.abs(start), np.ones(evaluator.dim)
     is_open = np.isinf(domain.upper - domain.lower)
+    at_bound = (start == domain.lower) | (start == domain.upper)  # which tells nothing of the size
     tiny = is_open & (size > 0) & (size < _TINY)
     units[tiny & logarithmic] = size[tiny & logarithmic]
-    doubted = np.flatnonzero(tiny & ~logarithmic)
+    doubted = np.flatnonzero(tiny & ~logarithmic & ~at_bound)
     if not len(doubted):
         return units
     best = best_point(evaluator)
@@ -120,9 +121,12 @@ def _change_each(
 
 
 def _relative_change(here: Point, there: Point) -> float:
-    """The largest among the outputs. Constraints lie near zero, so their size is at least 1."""
+    """The largest among the outputs. Constraints lie near zero, so their size is at least 1.
+
+    An objective that vanishes beside their violation shows a start at zero, and no tiny unit.
+    """
     before, after = here.values.raw[0], there.values.raw[0]
     sizes = np.maximum(np.abs(before), 1.0)
-    sizes[0] = abs(here.f) or 1.0
+    sizes[0] = max(abs(here.f), min(here.violation, 1.0)) or 1.0
     with np.errstate(all="ignore"):
         return float((np.abs(after - before) / sizes).max())

@@ -1,6 +1,6 @@
 """A point from which derivatives are measured, and the probes' offsets along each variable."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from .expansion import Expansion
 
 _DOUBLE = float(np.finfo(float).eps)
 _MARGIN = 3.0  # probe lengths that the kept constraints should leave: a pair's probe moves two
+_SHORTER = 0.999, 0.998  # of a failed probe: so little that the differences stay as exact
+_SCATTERED = 0.25  # of a batch, beside one: so many may fail by accident
 
 
 class Probes(NamedTuple):
@@ -78,9 +80,23 @@ class BasePoint:
         change[~(np.abs(change) < HUGE).all(axis=1)] = np.nan
         return change
 
+    def mended(self, changes: Floats, point_of: Callable[[int], Floats], first: int = 0) -> Floats:
+        """The changes, with failed probes taken again a little shorter, if they are few.
+
+        A model may fail at scattered points. Where many probes fail, they have met an edge.
+        """
+        failed = np.flatnonzero(np.isnan(changes[:, 0]))
+        for share in _SHORTER if len(failed) <= 1 + _SCATTERED * len(changes) else ():
+            if len(failed := failed[np.isnan(changes[failed, 0])]):
+                steps = np.array([point_of(first + k) - self.point.x for k in failed])
+                values = self.space.evaluator.evaluate(self.point.x + share * steps)
+                changes[failed] = self.changes(values) / share
+        return changes
+
     def along(self, direction: Floats, multiples: Floats | Indices) -> Floats:
         """The changes at multiples of a step."""
-        return self.changes(self.space.evaluator.evaluate(self.line(direction, multiples)))
+        points = self.line(direction, multiples)
+        return self.mended(self.changes(self.space.evaluator.evaluate(points)), points.__getitem__)
 
     def line(self, direction: Floats, multiples: Floats | Indices) -> Floats:
         """The points at multiples of a step."""
@@ -104,9 +120,13 @@ class BasePoint:
         taken = {each.key for each in self.probed}
         for side, move, variables in (each for each in self.expected if each.key not in taken):
             for moved in np.split(variables, np.flatnonzero(np.diff(move)) + 1) * bool(len(move)):
-                x = self.point.x.copy()
-                x[self.space.variables[moved]] = self.values[side][moved]
-                yield x
+                yield self.probe(side, moved)
+
+    def probe(self, side: int, moved: Indices) -> Floats:
+        """The point with these variables at one of their offsets."""
+        x = self.point.x.copy()
+        x[self.space.variables[moved]] = self.values[side][moved]
+        return x
 
     def sizes(self, expansion: Expansion) -> Floats:
         """How large the numbers are that each output is made of."""

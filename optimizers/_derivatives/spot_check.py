@@ -37,8 +37,8 @@ class SpotCheck:
         self._base, self._direction = base, _direction(base, base.rng)
         near = far = np.full(len(base.origin), np.nan)
         if not base.space.evaluator.domain.keeps:
-            base.foresee([points := base.line(self._direction, _MULTIPLES)])
-            near, far = base.changes(base.space.evaluator.evaluate(points))
+            base.foresee([base.line(self._direction, _MULTIPLES)])
+            near, far = base.along(self._direction, _MULTIPLES)
         self._gradient, self._curvature = 2 * near - far / 2, far - 2 * near
         self.failed = bool(np.isnan(self._curvature[0]))
 

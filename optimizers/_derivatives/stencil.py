@@ -176,8 +176,12 @@ class Stencil:
         ends = probes[order]
         base.probed.append(Probes(side, move, variables))
         moves = move, space.variables[variables], base.values[side][variables]
+
+        def point_of(k: int) -> Floats:
+            return base.probe(side, variables[move == k])
+
         for first, values in moved_values(space.evaluator, base.point, *moves):
-            change = base.changes(values)
+            change = base.mended(base.changes(values), point_of, first)
             failed[first : first + len(change)] = np.isnan(change[:, 0])
             wanted = order[slice(*np.searchsorted(ends, [first, first + len(change)]))]
             cells = probes[wanted] - first, rows[wanted]

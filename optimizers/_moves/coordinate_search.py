@@ -23,9 +23,7 @@ _RADIUS = 0.03  # of the ranges
 _FEW_VARIABLES, _FEW_COLOURS = 200, 10  # a search must afford so many, or all
 _GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
-_JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
 _NO_GAIN = 1e-9  # of the objective: as much as `Point.clearly_beats` asks for
-_FEW = 0.05  # of the variables: so few can jump without changing the multipliers much
 
 
 class CoordinateSearch(Move):
@@ -38,7 +36,6 @@ class CoordinateSearch(Move):
         self._spared = 0  # evaluations that shared samples saved in the last turn
         self._samples = _FIRST_SAMPLES
         self._last: Point | None = None  # the best point before the last turn
-        self._jumped_from: Point | None = None
 
     def applies(self, state: State, n_evals: int) -> bool:
         fewest = _FEW_COLOURS if state.sampler.separation.possible else _FEW_VARIABLES
@@ -61,7 +58,6 @@ class CoordinateSearch(Move):
         """A promising point near or inside the feasible region, and new multipliers."""
         space, sampler = self._space, state.sampler
         base, multipliers = state.best, state.multipliers
-        # The multipliers of a local optimum price a few jumps better than a program's duals do.
         exact = state.converged and state.constrained
         sampler.try_sharing(base, space.variables)
         sharing = space.size / sampler.cost(base, space.variables)  # samples an evaluation
@@ -82,10 +78,6 @@ class CoordinateSearch(Move):
             scan.refine(scan.lagrangian(duals.tabled, duals.tilt))
             n_rounds -= 1
         allowed, duals = self._refine(scan, limits, duals, n_rounds)
-        tried = self._jumped_from is not None and not base.clearly_beats(self._jumped_from)
-        if exact and not tried and (x := _few_jumps(scan, multipliers)) is not None:
-            self._jumped_from = base
-            return limits.evaluate(x), multipliers
         point, as_predicted = self._combine(scan, limits, allowed)
         if not as_predicted:
             handler = AugmentedLagrangian()
@@ -129,16 +121,6 @@ class CoordinateSearch(Move):
         predicted = scan.interpolate(chosen.x).sum()
         slack = 0.1 * abs(predicted) + 1e-12 * abs(base.f)
         return point, bool(point.finite and point.f - base.f <= predicted + slack)
-
-
-def _few_jumps(scan: Scan, multipliers: Floats) -> Floats | None:
-    """Each variable's best sample where that lowers the Lagrangian, if it does for only a few."""
-    lagrangian = scan.lagrangian(multipliers, np.zeros(len(scan.x)))
-    pays = lagrangian.min(axis=1) < -_JUMP * abs(scan.base.f)
-    if not 0 < pays.mean() <= _FEW:
-        return None
-    best = scan.x[np.arange(len(pays)), lagrangian.argmin(axis=1)]
-    return np.where(pays, best, scan.base.x[scan.variables])
 
 
 def _one_at_a_time(scan: Scan, context: Context, duals: Duals) -> None:

@@ -11,13 +11,14 @@ from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
+from .._interpolation.averaging import STRONG_NOISE
 from .._portfolio.move import Move, Outcome, State
 from .._searches.cma import CMA, usual_size
 from .._searches.folding import Folding
 
-# Noise, as a share of the objective. Under less, the descent's differences do better. Under more,
-# other moves cannot tell gains from luck. In between, they get the first half of the budget.
-_MILD, _STRONG = 3e-4, 5e-3
+# Noise, as a share of the objective. Under less, the descent's differences do better. Up to
+# `STRONG_NOISE`, other moves get the first half of the budget.
+_MILD = 3e-4
 _GENERATIONS = 200  # The population is as large as leaves so many.
 _WIDENING = 1.5  # the factor by which it may grow to fill its rounds
 _FEWEST = 30  # generations of the usual size, without which it does not begin
@@ -46,19 +47,18 @@ class NoisyPopulation(Move):
     name = "noisy population"
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
-        super().__init__(space, rng)
+        super().__init__(Space(space.evaluator, relaxed=True), rng)
         self._budget = space.evaluator.remaining
 
     def applies(self, state: State, n_evals: int) -> bool:
-        space, best = state.space, state.best
-        if not (space.evaluator.knowledge.noise.is_random and best.finite) or len(space.integers):
-            return False
-        affordable = n_evals > _FEWEST * usual_size(space.size) + _FINISH * space.size
-        least = _MILD if space.evaluator.remaining < self._budget / 2 else _STRONG
-        return affordable and _deviations(state)[0] > least * abs(best.f)
+        space, best = self._space, state.best
+        affordable = n_evals > _FEWEST * usual_size(space.size + 1) + _FINISH * space.size
+        least = _MILD if space.evaluator.remaining < self._budget / 2 else STRONG_NOISE
+        is_noisy = best.finite and space.evaluator.knowledge.noise.share_of(best.values) > least
+        return affordable and is_noisy and not len(space.integers)
 
     def run(self, state: State, n_evals: int) -> Outcome:
-        space, evaluator, best = state.space, state.task.evaluator, state.best
+        space, evaluator, best = self._space, state.task.evaluator, state.best
         end = evaluator.n_evals + min(n_evals, evaluator.remaining)
         box, constrained = Folding(space.lower, space.upper), state.constrained
         margins = _MARGIN * _deviations(state)[excess_columns(best.values)[0]]
@@ -84,7 +84,7 @@ class NoisyPopulation(Move):
             search.widen(min(_WIDER if drowned else 1.0, margin))
         x = best.x.copy()
         x[space.variables] = np.mean(centres[-1 - int(_AVERAGED * len(centres)) :], axis=0)
-        evaluator.nominee = x
+        evaluator.nominee = x = evaluator.domain.admit(x[None])[0]
         if state.task.repair and not margins.any():
             evaluator.nominee = repair(evaluator, evaluate(evaluator, x), _FINISH * space.size).x
         return Outcome()
@@ -104,7 +104,7 @@ class NoisyPopulation(Move):
     def _evaluate(self, base: Point, parts: Floats) -> Values:
         points = np.tile(base.x, (len(parts), 1))
         points[:, self._space.variables] = parts
-        return self._space.evaluator.evaluate(points)
+        return self._space.evaluator.evaluate(self._space.evaluator.domain.admit(points))
 
 
 def _deviations(state: State) -> Floats:

@@ -10,15 +10,13 @@ from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, best_point
 from ccopt.coevolution._context import Context
-from ccopt.constraints import AugmentedLagrangian, ConstraintHandler, ViolationSum
+from ccopt.constraints import AugmentedLagrangian, ConstraintHandler
 
 from .._blocks.groupwise import Groupwise
 from .._blocks.margins import penalties_for_squares, thin_inequalities
 from .._blocks.parts import Parts
 from .._derivatives.structure import Structure
-from .gains import AGREE, NEW_BASIN, fall, gain, lead
-
-_ASTRAY = 1.0  # a context's lead on the best feasible point that no repair will keep
+from .gains import NEW_BASIN, fall, gain, lead
 
 
 class Coevolution:
@@ -43,9 +41,6 @@ class Coevolution:
 
     def resume(self, best: Point, multipliers: Floats) -> Groupwise:
         """The searches under the run's own handler, ready for a turn."""
-        if self._left_at is not None and self._is_lost(best):
-            self._task = replace(self._task, constraints=ViolationSum())
-            self._searches = self.aside(self._task.constraints, best)
         context = self._searches.context
         if best.violation == 0 and not self._scaled:
             self._scale_penalties(best)
@@ -74,13 +69,6 @@ class Coevolution:
     @cached_property
     def _searches(self) -> Groupwise:
         return Groupwise(Context(self._task), self._parts)
-
-    def _is_lost(self, best: Point) -> bool:
-        """Whether the context has run off to where the penalty is flat."""
-        context = self._searches.context.point
-        flat = 0 < context.violation < np.inf and self.approach() < AGREE
-        penalized = isinstance(self._task.constraints, AugmentedLagrangian)
-        return flat and penalized and _ASTRAY < lead(context, best) < np.inf
 
     def _scale_penalties(self, best: Point) -> None:
         """Tell the handler which constraints leave little margin at the first feasible point."""

@@ -17,21 +17,17 @@ class Choice(NamedTuple):
     work: int
 
 
-def choose(samples: Samples, c: Floats, core: int, radius: float, forced: int | None) -> Choice:
+def choose(samples: Samples, c: Floats, core: int, radius: float) -> Choice:
     """The best choice that was found, which may be to change nothing.
 
     Args:
         c: The constraints at the base point.
         core: As for `solve_master`.
-        radius: The most that the integer variables' `Samples.travel` may add up to, `forced` aside.
-        forced: An entry that must be chosen.
+        radius: The most that the integer variables' `Samples.travel` may add up to.
     """
     x, variable = samples.base.x.copy(), samples.variable
     travel = samples.travel(variable, samples.value)
     free = travel <= radius
-    if forced is not None:
-        x[variable[forced]], c = samples.value[forced], c + samples.c[[forced]].toarray()[0]
-        free &= variable != variable[forced]
     if not free.any():
         return Choice(x, c, 0)
     # Each variable gets one more sample, its value in the base point.

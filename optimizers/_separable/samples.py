@@ -9,7 +9,6 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess
 from .sampler import Sampler
 
 _GRID = 4  # samples across a variable's range, besides its bounds
-_DENSE_GRID = 100
 # Integer values, up to which a variable is sampled at all of them: those of a catalogue may be in
 # any order. Fewer if the budget would not pay for so many sets of samples.
 _FEW, _SHORT, _SETS = 8, 64, 10
@@ -64,19 +63,6 @@ class Samples:
                 near = 1 if self.integer[i] else (high - low) * 10 ** rng.uniform(-2.5, -1)
                 wanted[i] = np.r_[low, high, grid, x - near, x + near]
         self._add(wanted)
-
-    def cover_ripples(self, rng: np.random.Generator) -> None:
-        """Lay a dense grid on the integer variables, if the objective has a hump along one."""
-        integer = [i for i in self._tried if self.integer[i] and not self._labels[i]]
-        if any(map(self._has_hump, integer)):
-            shares = (np.arange(_DENSE_GRID) + rng.random()) / _DENSE_GRID
-            self._add({i: self._lower[i] * (1 - shares) + self._upper[i] * shares for i in integer})
-
-    def _has_hump(self, i: int) -> bool:
-        own = self.variable == i
-        steps = np.diff(np.r_[self.f[own], 0][np.argsort(np.r_[self.value[own], self.base.x[i]])])
-        rises = steps[steps != 0] > 0
-        return bool((rises[:-1] & ~rises[1:]).any())
 
     def close_in(self, x: Floats) -> int:
         """Sample between `x` and its neighbouring samples. Gives the number of new ones."""

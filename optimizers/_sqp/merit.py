@@ -20,11 +20,11 @@ _LEVELS = 100.0, 1e9  # from far above any usual multiplier, to where the QP los
 _RAISE = 30.0  # large, since each raise costs a QP
 _AT_LIMIT, _NEAR_LIMIT = 0.9, 0.1  # shares of its limit at which a multiplier is held, or soon
 _SLIGHT = 10.0, 1e-9  # in margins and of the step's effect: such a violation is the QP's own error
-_FOR_CONSTRAINTS = 0.8  # of a step that cannot reach them; the rest is left for the objective
+FOR_CONSTRAINTS = 0.8  # of a step that cannot reach them; the rest is left for the objective
 
 # The weights of the penalty.
-_ABOVE = 1.5  # times its multiplier: the penalty is exact only with a weight above that
-_LEAST_WEIGHT = 0.1  # without it, an objective that has no bottom runs through inactive constraints
+ABOVE = 1.5  # times its multiplier: the penalty is exact only with a weight above that
+LEAST_WEIGHT = 0.1  # without it, an objective that has no bottom runs through inactive constraints
 _EXCESSIVE = 10.0  # times the largest multiplier: such a weight, left by a bad step, falls quickly
 _MENDING = 0.01  # of the violation: a step that removes more must lower the merit
 _OWN_GAIN = 0.3  # of the fall in the penalty, which the objective's rise may not take away
@@ -45,7 +45,7 @@ class Merit:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.weights = _ABOVE * model.multipliers
+        self.weights = ABOVE * model.multipliers
         self.limits = self.relief = self._unit = np.zeros(len(model.multipliers))
         largest = max(np.abs(model.gradient).max(), np.abs(model.diagonal).max())
         self._least_pull = _LEAST_PULL * (largest or 1.0)
@@ -71,7 +71,7 @@ class Merit:
         if (at_limit & (c + model.jacobian @ step.d > slight)).any():
             step = self._bolder(c, step, solve)
             if self._left(c, step.d) > self._unit @ slight:
-                self.relief = np.maximum(c + model.jacobian @ (_FOR_CONSTRAINTS * step.d), 0)
+                self.relief = np.maximum(c + model.jacobian @ (FOR_CONSTRAINTS * step.d), 0)
                 step = solve(c - self.relief)
             if (step.multipliers > _NEAR_LIMIT * self.limits).any():
                 self._level *= _RAISE
@@ -81,7 +81,7 @@ class Merit:
     @property
     def reach(self) -> float:
         """The share of the trust region that the last step was meant to fill, at most."""
-        return _FOR_CONSTRAINTS if self.relief.any() else 1.0
+        return FOR_CONSTRAINTS if self.relief.any() else 1.0
 
     def penalty(self, c: Floats) -> float:
         return self._weighted(np.maximum(c, 0))
@@ -118,10 +118,10 @@ class Merit:
 
     def _weigh(self, c: Floats, step: Step) -> None:
         model, unit, d, y = self._model, self._unit, step.d, step.multipliers
-        weights = np.maximum(_ABOVE * y, (self.weights + _ABOVE * y) / 2)
+        weights = np.maximum(ABOVE * y, (self.weights + ABOVE * y) / 2)
         excessive = _EXCESSIVE * max((y / unit).max(initial=0.0), 1.0) * unit
         weights = np.minimum(weights, np.maximum(excessive, self.weights / _RAISE))
-        self.weights = np.clip(weights, _LEAST_WEIGHT * unit, self.limits)
+        self.weights = np.clip(weights, LEAST_WEIGHT * unit, self.limits)
         mended = np.maximum(c, 0) - np.maximum(c + model.jacobian @ d, 0)
         if unit @ mended > (0.0 if self.relief.any() else _MENDING) * unit @ np.maximum(c, 0):
             cost = model.objective.change(model.gradient, d)

@@ -78,7 +78,7 @@ def repair(evaluator: Evaluator, point: Point, n_evals: int) -> Point:
 
 
 def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: int = 10) -> Point:
-    """Step towards feasibility with a fixed Jacobian, at one evaluation a step."""
+    """Step towards feasibility at one evaluation a step, each of which corrects the Jacobian."""
     row_size = np.maximum(row_maxima(jacobian), 1e-100)
     # How far inside each side of an equality's band to aim at most; infinite for an inequality.
     deepest = excess(point.values, _DEEPEST)[0] - excess(point.values)[0]
@@ -112,6 +112,9 @@ def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: in
         if not step.d.any():
             break
         trial = evaluate(space.evaluator, space.moved(point, step.d))
+        if trial.finite and worst >= tiny:
+            change = (excess(trial.values) - excess(point.values))[0]
+            jacobian = _by_secant(jacobian, space.step(point, trial), change)
         if trial.finite and (distances(trial).sum() < distances(point).sum() or worst < tiny):
             point, best = trial, min(trial, best, key=lambda p: p.rank)
             if worst < tiny and (c + jacobian @ step.d > inward).any():
@@ -119,6 +122,13 @@ def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: in
         else:
             trust *= next_radius(radius, np.abs(step.d).max(), 0.0) / radius
     return best
+
+
+def _by_secant(jacobian: sparse.csr_array, d: Floats, change: Floats) -> sparse.csr_array:
+    """The least change of its entries with which it predicts this step (Schubert, 1970)."""
+    pattern = (jacobian != 0).astype(float)
+    errors = (change - jacobian @ d) / (pattern @ d**2 + 1e-300)
+    return sparse.csr_array(jacobian + scale_rows(scale_columns(pattern, d), errors))
 
 
 def jacobian_at(

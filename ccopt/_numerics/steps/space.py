@@ -22,6 +22,7 @@ class Space:
 
     Args:
         among: The variables that may move, if not all.
+        relaxed: Whether integers that are no labels count among `variables`.
 
     Attributes:
         lower, upper: The search box, for sampling.
@@ -33,17 +34,20 @@ class Space:
             read, when a step's cost is weighed against evaluations.
     """
 
-    def __init__(self, evaluator: Evaluator, among: Indices | None = None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, among: Indices | None = None, relaxed: bool = False
+    ) -> None:
         self.evaluator, domain = evaluator, evaluator.domain
         free = evaluator.lower < evaluator.upper
         if among is not None:
             free &= np.isin(np.arange(evaluator.dim), among)
-        self.integers: Indices = np.flatnonzero(free & domain.integer)
+        discrete = domain.categorical if relaxed else domain.integer
+        self.integers: Indices = np.flatnonzero(free & discrete)
         self.ordered = (
             ~domain.categorical[self.integers]
             | (evaluator.upper - evaluator.lower == 1)[self.integers]
         )
-        self.variables = np.flatnonzero(free & ~domain.integer)
+        self.variables = np.flatnonzero(free & ~discrete)
         self.size = len(self.variables)
         self.lower = evaluator.lower[self.variables]
         self.upper = evaluator.upper[self.variables]

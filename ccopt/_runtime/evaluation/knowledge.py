@@ -18,6 +18,8 @@ class Knowledge:
         supports: The group tests of `ccopt._numerics.probing.supports`, once some have run.
         additive: Which of the objective and `points.excess` have always come out as the sum of
             their changes along single variables. None before the first such sample.
+        kinked: Which columns of `Values.raw` stopped the last descent that was restarted at kinks
+            or jitter. None before the first.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class Knowledge:
         self.jacobians = jacobians
         self.supports: object = None
         self.additive: Mask | None = None
+        self.kinked: Mask | None = None
 
     def blank(self) -> "Knowledge":
         """For other functions of the same variables, of which nothing is known yet."""

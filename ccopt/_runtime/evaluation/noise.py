@@ -48,6 +48,11 @@ class Noise:
             of_terms = np.full(n_terms, deviation[0] / np.sqrt(n_terms))
             self.deviation, self.from_line = np.r_[of_terms, deviation[1:]], False
 
+    def share_of(self, values: Values) -> float:
+        """The objective's random deviation as a share of its value in this row; 0 without any."""
+        deviation = self.of_columns(values.raw.shape[1])[0] * self.is_random
+        return float(deviation / (abs(values.f[0]) + 1e-300))
+
     def of_columns(self, width: int) -> Floats:
         """The deviation of each of the `width` columns of `Values.raw`; zeros if there is none."""
         if self.deviation is None:

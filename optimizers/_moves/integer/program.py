@@ -8,8 +8,9 @@ from ccopt._numerics.steps.space import Space
 from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
-from ccopt._runtime.evaluation.points import Point, evaluate, excess
+from ccopt._runtime.evaluation.points import Point, best_point, evaluate, excess
 
+from ..._interpolation.stages import descend_once, suits
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.choice import choose
 from ..._separable.samples import Samples
@@ -18,8 +19,6 @@ _REFINEMENTS = 12  # each narrows the gaps around a choice at least twofold, and
 _MARGIN = 3e-6  # of a row's size: just above the tolerance of the program's solver
 # Sizes of the core in turns without a gain. A small one is solved exactly, and a large one is not.
 _CORES = 40, 300, 20, 100
-_KICK_RADII = 0, 1, 2, 3, 5  # what else may change, to make up for a forced change
-_KICKS_A_TURN = 12
 _POLISH = 10  # evaluations for each continuous variable, in steps that meet kinks
 _POLISH_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
 _TIDY_DIGITS = 5  # of a range, in a value that round-off may have missed
@@ -31,16 +30,13 @@ class IntegerProgram(Move):
 
     While the functions add up over the variables, one set of samples serves for good and is
     refined around each choice. Otherwise a trust region limits how many variables change, as in
-    local branching (Fischetti and Lodi, 2003), and each better point is sampled anew. Once no
-    choice gains, it forces changes that the samples speak against.
+    local branching (Fischetti and Lodi, 2003), and each better point is sampled anew.
     """
 
     name = "integer program"
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._samples: Samples | None = None  # around a point at which no choice has gained
-        self._kicks: list[int] = []  # their entries that are still to be forced
         self._begun, self._n_idle = False, 0
 
     def applies(self, state: State, n_evals: int) -> bool:
@@ -52,10 +48,10 @@ class IntegerProgram(Move):
             x0, self._begun = state.task.x0, True
             x = midpoint(evaluator.lower, evaluator.upper) if x0 is None else x0
             start = min(evaluate(evaluator, x), start, key=lambda point: not point.finite)
-        if self._kicks and self._samples and not start.clearly_beats(self._samples.base):
-            found = self._kick(state, self._samples, end)
-        else:
-            found = self._descend(state, start, end)
+            if suits(relaxed := Space(evaluator, relaxed=True), start):
+                descend_once(relaxed, start, self._rng, afresh=False)
+                start = best_point(evaluator)
+        found = self._descend(state, start, end)
         self._n_idle = 0 if found.clearly_beats(state.best) else self._n_idle + 1
         return Outcome(exhausted=self._n_idle >= _IDLE_TURNS[state.sampler.interacting])
 
@@ -67,27 +63,13 @@ class IntegerProgram(Move):
             samples.cover(self._rng)
             if not sampler.interacting:
                 samples.test_additivity(self._rng)
-            if not sampler.interacting:
-                samples.cover_ripples(self._rng)
             better, radius = self._step(state, samples, radius)
             if not better.clearly_beats(point):
-                if sampler.interacting and not state.best.clearly_beats(point):
-                    self._samples, self._kicks = samples, _kicks(samples, self._rng)
                 break
             point = better
             if not sampler.interacting or self._space.spent >= end:
                 break
         return point
-
-    def _kick(self, state: State, samples: Samples, end: int) -> Point:
-        for _ in range(min(_KICKS_A_TURN, len(self._kicks))):
-            radius = self._rng.choice(_KICK_RADII)
-            found = self._polished(state, self._try(samples, radius, self._kicks.pop()))
-            if found.clearly_beats(samples.base):
-                return self._descend(state, found, end)
-            if self._space.spent >= end:
-                break
-        return samples.base
 
     def _step(self, state: State, samples: Samples, radius: float) -> tuple[Point, float]:
         """The best point that these samples lead to, and the next trust radius."""
@@ -110,12 +92,12 @@ class IntegerProgram(Move):
             best = min(best, self._polished(state, point), key=lambda p: p.rank)
         return best, radius
 
-    def _try(self, samples: Samples, radius: float, forced: int | None = None) -> Point:
+    def _try(self, samples: Samples, radius: float) -> Point:
         """Evaluate a choice. If only integer variables can mend what it violates, choose again."""
         c: Floats = excess(samples.base.values)[0]
         margin = _MARGIN * row_maxima(samples.c.T.tocsr())
         for _ in range(1 if self._space.size else 2):
-            choice = choose(samples, c, _CORES[self._n_idle % len(_CORES)], radius, forced)
+            choice = choose(samples, c, _CORES[self._n_idle % len(_CORES)], radius)
             self._space.work += choice.work
             point = evaluate(self._space.evaluator, choice.x)
             actual = excess(point.values)[0]
@@ -138,10 +120,3 @@ class IntegerProgram(Move):
             tidy = np.where(abs(nearest - point.x) < 1e-9 * width, nearest, point.x)
             point = min(point, evaluate(evaluator, tidy), key=lambda p: p.rank)
         return repair(evaluator, point, n_evals) if state.task.repair else point
-
-
-def _kicks(samples: Samples, rng: np.random.Generator) -> list[int]:
-    """The entries of integer variables in random order, with the short steps mostly last."""
-    entries = np.flatnonzero(samples.integer[samples.variable])
-    steps = samples.travel(samples.variable, samples.value)[entries]
-    return list(entries[np.argsort(-(steps**2) * rng.random(len(entries)))])

@@ -1,0 +1,1 @@
+"""Derivatives from a model of all evaluated points, for when evaluations are dear."""
