@@ -9,7 +9,6 @@ from ccopt.coevolution._subpopulation import Subpopulation
 
 from .._searches.restarts import Restarts
 from .._separable.separation import Separation
-from .abreast import Abreast
 from .parts import Parts
 from .together import Together
 
@@ -95,8 +94,8 @@ class Groupwise:
         if searches.keys() != self._searches.keys():
             self._searches, self._together = searches, None
             local, evolving = map(list, zip(*searches.values(), strict=True))
-            self._local = Abreast(context, local, lambda n: _LOCAL_VISIT * (n + _LINE))
-            self._evolving = Abreast(context, evolving, self._evolving_visit)
+            self._local = Loop(context, local, lambda n: _LOCAL_VISIT * (n + _LINE), by_contribution=True)
+            self._evolving = Loop(context, evolving, self._evolving_visit, by_contribution=True)
 
     def _evolving_visit(self, n: int) -> int:
         return int(min(_EVOLVING_VISIT * (n + _LINE), self._longest))

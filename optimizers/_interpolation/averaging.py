@@ -6,7 +6,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import evaluate
 
 from .descent import InterpolatingDescent
-from .interpolant import Kernel
+from ccopt._numerics.interpolation.interpolant import Kernel
 
 STRONG_NOISE = 5e-3  # of the objective: under more, no single value can tell a gain from luck
 _SHAPES, _NOISES = ((3, 30), (3, 3e3), (300, 300)), (1, 0.1, 0.01, 0.001)
@@ -23,7 +23,7 @@ class AveragingDescent(InterpolatingDescent):
     def average(self, n_evals: int) -> Floats:
         """Spend about so many evaluations, and give the point that they speak for."""
         sample, evaluator, n = self._sample, self._space.evaluator, self._space.size
-        self._kernels = [Kernel(*shape, noise) for shape in _SHAPES for noise in _NOISES]
+        self._kernels = [Kernel(a, b, noise) for a, b in _SHAPES for noise in _NOISES]
         self._kernel, centres = self._kernels[1], [self.point.x]
         margins = _MARGIN * evaluator.knowledge.noise.of_columns(self.point.values.raw.shape[1])
         margins[1 + self.point.values.n_ineq :] = 0.0

@@ -9,8 +9,8 @@ from ccopt._problem.arrays import Floats, Mask
 from ccopt._runtime.evaluation.points import Point, n_asked
 from ccopt._runtime.evaluation.rounds import in_whole_rounds, width_of
 
-from .interpolant import Kernel
-from .model import InterpolationModel
+from ccopt._numerics.interpolation.interpolant import Kernel
+from ccopt._numerics.interpolation.model import InterpolationModel
 from .planner import Planner
 from .sample import Sample
 
@@ -55,7 +55,8 @@ class InterpolatingDescent:
         with np.errstate(all="ignore"):
             while self.radius > max(_LEAST, self._sample.units.min() / 4) and not until():
                 self._iterate()
-            self._restore()
+            if self.radius:
+                self._restore()
         return self.point
 
     def rough_outputs(self) -> Mask:
@@ -72,7 +73,11 @@ class InterpolatingDescent:
         return is_rough & (last > last.max() / 10)
 
     def _open(self, bias: Floats | float) -> None:
-        """Probe each variable, unless earlier points lie in all directions. Failures are tried anew."""
+        """Probe each variable, unless earlier points lie in all directions.
+
+        Args:
+            bias: A probe goes up if there is this share of the room that there is below.
+        """
         sample, n = self._sample, self._space.size
         offsets = sample.around(self.point)[0]
         if len(offsets) > n and np.linalg.matrix_rank(offsets, self.radius / 10) == n:
@@ -84,6 +89,7 @@ class InterpolatingDescent:
             tried = left[lengths[left] != 0]
             points = sample.evaluate(self.point, np.diag(lengths)[tried])
             left = np.setdiff1d(left, tried.compress([point.finite for point in points]))
+        self.radius *= len(left) < n  # Without a single value there is no model.
 
     def _model(self, centre: Point) -> InterpolationModel:
         """Now and then, the kernel is compared with two others on points that are left out."""
@@ -124,7 +130,7 @@ class InterpolatingDescent:
             self._sample.evaluate(self.point, self._probes(model, base, shift))
 
     def _try(self, model: InterpolationModel, steps: Floats) -> float:
-        """Evaluate the first step, and give the gain. Others, and probes beyond, fill a wide round."""
+        """Evaluate the first step, and give the gain. More steps and probes fill a wide round."""
         base, merit, width = self.point, self.planner.merit, width_of(self._space.evaluator)
         steps = steps[: (width + 1) // 2]
         beyond = steps[0] + self._probes(model, base, steps[0], width - len(steps))
@@ -138,7 +144,7 @@ class InterpolatingDescent:
     def _probes(
         self, model: InterpolationModel, base: Point, shift: Floats, count: int | None = None
     ) -> Floats:
-        """Steps from `base + shift` along the variables of which the model at `base` knows least."""
+        """Steps from `base + shift` along the variables that the model at `base` knows least."""
         evaluator, n, gradient = self._space.evaluator, len(shift), self.planner.gradient
         if count == 0:
             return np.empty((0, n))
@@ -151,10 +157,11 @@ class InterpolatingDescent:
             count = int(np.ceil(_RENEWED * max((~held).sum(), n / 4)))
             count = min(in_whole_rounds(evaluator, count, n), evaluator.remaining - _LAST // 2)
         chosen = np.argsort(-worth.max(axis=0), kind="stable")[: max(count, 0)]
+        chosen = chosen[worth.max(axis=0)[chosen] >= 0]
         return steps[chosen + n * worth.argmax(axis=0)[chosen]]
 
     def _restore(self) -> None:
-        """Short steps from the iterate into the constraints. It follows if the merit is lower there."""
+        """Short steps into the constraints. The iterate follows if the merit is lower there."""
         sample, planner, point = self._sample, self.planner, self.point
         for attempt in range(1, _RESTORATIONS + 1):
             if point.violation == 0:

@@ -7,7 +7,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 
 from .._sqp.merit import ABOVE, FOR_CONSTRAINTS, LEAST_WEIGHT
-from .model import InterpolationModel
+from ccopt._numerics.interpolation.model import InterpolationModel
 from .sample import Box
 
 _BAND = 0.5  # of an equality's tolerance, which the steps aim at
@@ -49,7 +49,9 @@ class Planner:
     def descend(self, model: InterpolationModel, here: Floats, box: Box) -> tuple[Floats, Floats]:
         """Steps from where the outputs are `here`, and their predicted gains, the best first."""
         (low, high), y, steps = box, self.multipliers, []
-        d, relief, radius = np.zeros(len(low)), np.zeros(len(y)), max(-low.min(), high.max())
+        d: Floats = np.zeros(len(low))
+        relief: Floats = np.zeros(len(y))
+        radius = max(-low.min(), high.max())
         gradient, jacobian, c = self._linearized(model, here, d)
         pull, sizes = np.linalg.norm(gradient), np.linalg.norm(jacobian, axis=1) + 1e-3 * abs(c)
         natural = pull / (sizes + 1e-100)  # the multiplier with which a row balances the objective
@@ -111,7 +113,7 @@ class Planner:
         return d
 
     def _rounded(self, d: Floats, jacobian: Floats, c: Floats) -> Floats:
-        """Each integer in turn goes to the nearer side, unless the other breaks fewer constraints."""
+        """Each integer in turn goes to the nearer side, unless the other suits the constraints."""
         d, sizes = d.copy(), np.linalg.norm(jacobian, axis=1) + 1e-100
         for k in np.flatnonzero(self._units):
             count = np.round(d[k] / self._units[k], 6)

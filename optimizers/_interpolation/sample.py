@@ -38,7 +38,7 @@ class Sample:
 
     @property
     def reads(self) -> Mask:
-        """For each output, the variables whose probes have changed it, and those without a probe."""
+        """For each output, the variables whose probes have changed it, or that have had none."""
         return self._changed | (self._latest < 0)
 
     def step(self, start: Point, end: Point) -> Floats:
@@ -72,10 +72,11 @@ class Sample:
         rows = np.full(len(order) + 1, -1)
         rows[kept] = np.arange(len(kept))
         self._z, self._values, self._latest = self._z[kept], self._values[kept], rows[self._latest]
-        changes = self._values - centre.values.raw
-        usual = abs(centre.f) + np.median(abs(changes[:, 0]))
-        used = (distances[kept] > _SAME) & (changes[:, 0] <= _PENALTY_VALUE * usual)
-        return offsets[kept][used], changes[used]
+        others = distances[kept] > _SAME
+        offsets, changes = offsets[kept][others], self._values[others] - centre.values.raw
+        usual = abs(centre.f) + np.median(abs(changes[:, 0])) if others.any() else 0.0
+        used = changes[:, 0] <= _PENALTY_VALUE * usual
+        return offsets[used], changes[used]
 
     def evaluate(self, base: Point, steps: Floats) -> list[Point]:
         """The points at these steps from `base`. A step along one variable counts as its probe."""

@@ -16,7 +16,7 @@ _FOR_DIFFERENCES = 8, 20  # that must be left to hand over: if smooth, and if ro
 
 _MOST_VARIABLES = 300  # The model's matrices are dense.
 _FEWEST_UNITS = 8  # in the range of an integer that is modelled like a continuous variable
-HAND_OVER = 1e-3  # the radius, as a share of the ranges
+_HAND_OVER = 1e-3  # the radius, as a share of the ranges
 _IDLE = 2  # restarts in a row without a gain
 
 
@@ -24,7 +24,7 @@ def suits(space: Space, start: Point) -> bool:
     """Whether evaluations are dear, and neither terms nor derivatives make gradients cheap."""
     evaluator = space.evaluator
     is_dear = evaluator.remaining <= _DEAR * space.size <= _DEAR * _MOST_VARIABLES
-    is_plain = start.values.outputs.shape == start.values.raw.shape and not space.has_derivatives
+    is_plain = start.values.outputs.shape == start.values.raw.shape and evaluator.knowledge.jacobians is None
     is_coarse = evaluator.domain.integer[space.variables] & (space.width < _FEWEST_UNITS)
     others = len(space.integers) or is_coarse.any() or evaluator.domain.keeps
     return is_dear and is_plain and start.finite and not others
@@ -39,7 +39,7 @@ def lead_in(space: Space, start: Point, rng: np.random.Generator) -> Interpolati
 
 
 def restart_while_gaining(space: Space, rng: np.random.Generator, n_evals: int) -> None:
-    """For kinks and jitter: wide probes from the best point see past what has stopped short ones."""
+    """Wide probes from the best point see past the kinks and jitter that stop short ones."""
     evaluator, n_idle = space.evaluator, 0
     end = n_asked(evaluator) + n_evals
     while n_idle < _IDLE and n_asked(evaluator) < end:
@@ -59,13 +59,13 @@ def descend_once(
         return evaluator.knowledge.noise.share_of(descent.point.values) > STRONG_NOISE
 
     def is_over() -> bool:
-        is_small = descent.radius <= HAND_OVER
+        is_small = descent.radius <= _HAND_OVER
         is_due = is_small or n_asked(evaluator) >= end
-        is_stuck = is_small and descent.rough_outputs().any()
+        is_stuck = is_small and bool(descent.rough_outputs().any())
         return is_drowned() or is_stuck or (is_due and _can_hand_over(space, descent))
 
     descent.run(is_over)
-    if is_drowned():
+    if is_drowned() and descent.radius:
         evaluator.nominee = descent.average(evaluator.remaining)
     return descent
 

@@ -5,7 +5,7 @@ import numpy as np
 from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import best_point, n_asked
 
-from .._interpolation.stages import HAND_OVER, lead_in, restart_while_gaining, suits
+from .._interpolation.stages import lead_in, restart_while_gaining, suits
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.descent import Descent
 from .._sqp.starts import first_start
@@ -15,9 +15,10 @@ from .._surrogate.warm_start import warm_start
 # that could use them goes without for a few steps, for more if it is closing in, and for good if
 # too little of the budget is left to pay them back.
 _UNGROUPED, _UNGROUPED_CLOSING_IN, _PAYS_BACK = 6, 15, 30
-# Evaluations for each variable, in steps that meet kinks or make slow progress: without groups,
-# and where an interpolation model can take over.
-_UNGROUPED_ROUGH, _BEFORE_RESTARTS = 25, 3
+# Evaluations for each variable, in steps that meet kinks or make slow progress.
+_UNGROUPED_ROUGH = 25
+_BEFORE_RESTARTS = 200  # such evaluations in all, where an interpolation model can take over
+_FIRST_STEP = 2  # gradients: with fewer left, differences cannot pay for a step
 _ROUGH = 0.25  # of a turn, in steps that meet kinks
 _RADIUS = 0.01  # of the ranges, at a point that another move has found
 
@@ -43,6 +44,10 @@ class Descend(Move):
     def run(self, state: State, n_evals: int) -> Outcome:
         sqp, descent, evaluator = state.sqp, self._descent, state.task.evaluator
         end, n_rough = n_asked(evaluator) + n_evals, int(_ROUGH * min(state.turn, n_evals))
+        waits = state.task.find_groups is not None
+        is_short = evaluator.remaining <= _FIRST_STEP * state.space.gradient_cost
+        if waits and is_short and not suits(state.space, state.best):
+            return Outcome(wants_groups=True)
         if self._ungrouped and descent:
             descent.model.adopt(state.structure)
         elif not self._begun and not len(state.space.integers):
@@ -55,7 +60,7 @@ class Descend(Move):
         self._descent, self._begun = descent, True
         if not descent:
             return Outcome()
-        if waits := state.task.find_groups is not None:
+        if waits:
             self._without_groups(state, descent, end - n_asked(evaluator))
         else:
             # At kinks, a dense Hessian would cost much and tell nothing.
@@ -79,8 +84,10 @@ class Descend(Move):
                 return False
             return descent.model.wants_groups and waited and evaluator.remaining > _PAYS_BACK * size
 
-        patience = _BEFORE_RESTARTS if self._interpolates else _UNGROUPED_ROUGH
-        state.sqp.run(descent, n_evals, patience * state.space.size, groups_pay)
+        patience = _UNGROUPED_ROUGH * state.space.size
+        if self._interpolates:
+            patience = min(patience, _BEFORE_RESTARTS)
+        state.sqp.run(descent, n_evals, patience, groups_pay)
 
     def _first(self, state: State) -> Descent | None:
         task, space = state.task, state.space
@@ -90,7 +97,7 @@ class Descend(Move):
             return None
         if self._interpolates:
             led = lead_in(space, start, self._rng)
-            return state.sqp.start(led.point, led.planner.multipliers, max(led.radius, HAND_OVER))
+            return state.sqp.start(led.point, led.planner.multipliers, max(led.radius, _RADIUS))
         warm = task.find_groups is not None and self._with_surrogate
         descent = warm_start(space, state.structure, start, self._rng) if warm else None
         return descent or state.sqp.start(start)

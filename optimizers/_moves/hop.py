@@ -7,10 +7,8 @@ import numpy as np
 from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import Point, best_point
 
-from .._derivatives.working_set import WorkingSet
 from .._portfolio.gains import NEW_BASIN, agree, gain
 from .._portfolio.move import Move, Outcome, State
-from .._sqp.limited_memory import LimitedMemoryDescent, suits
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 from .._sqp.starts import random_starts, relocated
 
@@ -38,18 +36,16 @@ class Hop(Move):
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
-        self._descent: NonsmoothDescent | LimitedMemoryDescent | None = None
+        self._descent: NonsmoothDescent | None = None
         self._kind, self._distance = 0, 0.0  # of the kick that the descent began with
         self._successes = _PRIOR.copy()
         self._costs = np.full(len(_KICKS), 30.0 * space.gradient_cost)
         self._losses: list[float] = []
         self._held = 0  # the largest kind of kick that has fallen back
         self._n_descents, self._paid = 0, False
-        self._rows = WorkingSet(space)
 
     def applies(self, state: State, n_evals: int) -> bool:
-        fits = state.space.size <= LARGEST or suits(state.space, state.best)
-        return fits and state.space.size > 0 and state.best.finite and state.space.noise is None
+        return 0 < state.space.size <= LARGEST and state.best.finite and state.space.noise is None
 
     def run(self, state: State, n_evals: int) -> Outcome:
         evaluator, promising = state.task.evaluator, self._is_promising(state)
@@ -84,7 +80,7 @@ class Hop(Move):
         wide = state.dense and state.feasible and self._held >= _WIDE and not one_basin
         return bool(state.objects) or self._paid or wide
 
-    def _begin(self, state: State, best: Point) -> NonsmoothDescent | LimitedMemoryDescent | None:
+    def _begin(self, state: State, best: Point) -> NonsmoothDescent | None:
         space, rng, odds = self._space, self._rng, self._successes / self._costs
         odds[0] *= bool(state.objects)
         self._kind = kind = rng.choice(len(odds), p=odds / odds.sum())
@@ -102,10 +98,8 @@ class Hop(Move):
         if not (start := min(draws, key=lambda point: point.rank)).finite:
             return None
         self._distance = float(np.linalg.norm(space.step(best, start)))
-        if suits(space, best):
-            return LimitedMemoryDescent(space, start, _FIRST_STEP)
         step = _FIRST_STEP_ANYWHERE if kind == _ANYWHERE and state.converged else _FIRST_STEP
-        return NonsmoothDescent(space, start, step, self._rows)
+        return NonsmoothDescent(space, start, step)
 
     def _is_back(self, state: State, best: Point, point: Point) -> bool:
         near = np.linalg.norm(self._space.step(best, point)) < _BACK * self._distance

@@ -1,7 +1,5 @@
 """Descents from random points, each crossed with the best point."""
 
-from functools import partial
-
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
@@ -9,7 +7,6 @@ from ccopt._runtime.evaluation.points import Point, best_point, n_asked
 
 from .._portfolio.gains import agree
 from .._portfolio.move import Move, Outcome, State
-from .._searches.lockstep import n_lanes, side_by_side
 from .._sqp.crossover import cross
 from .._sqp.starts import random_start
 
@@ -19,9 +16,6 @@ _SHARE = 0.25  # of a usual turn: after so much, it begins no further descent
 _MOST = 8  # descents in a turn: most short ones fail, and the move must not fade for each
 _AGREEING = 3  # descents from anywhere that end at one value, and so speak against a second optimum
 _IDLE = 30  # descents in a row without a gain
-# Descents go side by side as far as a round holds a gradient and so many more points for each, and
-# the budget pays for so many such rounds.
-_BESIDE_GRADIENT, _STEPS_LEFT = 6, 200
 
 
 class Restart(Move):
@@ -44,10 +38,8 @@ class Restart(Move):
         end = n_asked(evaluator) + n_evals
         self._all_agree &= state.converged
         for _ in range(_MOST):
-            n = n_lanes(evaluator, space.gradient_cost + _BESIDE_GRADIENT, _STEPS_LEFT)
-            restart = partial(self._restart, state, end - n_asked(evaluator), n * n_rough)
-            if crossed := [point for point in side_by_side(evaluator, [restart] * n) if point]:
-                return Outcome(min(crossed, key=lambda point: point.rank), _RADIUS)
+            if crossed := self._restart(state, end - n_asked(evaluator), n_rough):
+                return Outcome(crossed, _RADIUS)
             late = n_asked(evaluator) >= end or (space.spent > usual_end and not self._all_agree)
             if late or self._exhausted():
                 break

@@ -4,25 +4,21 @@ BFGS learns a kink as very high curvature, and then follows it (Lewis and Overto
 constraints, Curtis, Mitchell and Overton, 2017). A trust region would shrink to nothing there.
 """
 
-import heapq
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from ccopt._numerics.steps.matrices import row_maxima
+from ccopt._numerics.differences.changes import single_changes
+from ccopt._numerics.steps.matrices import row_maxima, scale_rows
 from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._numerics.steps.qp import solve_qp
 from ccopt._numerics.steps.repair import given_derivatives, project
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
-from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
 
 from .._derivatives.secants import bfgs
-from .._derivatives.working_set import WorkingSet
-from .limited_memory import Until, never
 
 LARGEST = 300  # variables: the matrix is dense, and each step factors it
 _ARMIJO, _WOLFE = 1e-4, 0.5  # the usual constants of the two conditions
@@ -34,11 +30,8 @@ _BAND = 0.99  # of an equality's tolerance
 _WINDOW = 5  # steps, or a third of all if that is more, over which the pace is taken
 _HOPELESS = 0.1  # of its lag: a descent that gains less in a window will not catch up
 _SLIGHT = 1e-3  # of the objective: the least that the rest of the budget must promise at its pace
-# In wide rounds, so many lengths are tried at once. These are the odds that one is too long, and
-# that it is too short.
-_AHEAD, _ODDS = 12, (0.5, 0.2)
 
-_Bracket = tuple[float, float, float]  # a length too short, the one to try, and one too long
+Until = Callable[[Point], bool]  # whether a descent that has come so far should end
 
 
 class NonsmoothDescent:
@@ -46,16 +39,12 @@ class NonsmoothDescent:
 
     Args:
         radius: The length of the first step, as a share of the ranges.
-        rows: What earlier descents have learnt of the first derivatives.
 
     Attributes:
         finished: Whether no step gains, or so slowly that it is not worth going on.
     """
 
-    def __init__(
-        self, space: Space, start: Point, radius: float, rows: WorkingSet | None = None
-    ) -> None:
-        self._rows = rows or WorkingSet(space)
+    def __init__(self, space: Space, start: Point, radius: float) -> None:
         self._space, self.point, self._scale = space, start, space.scale(start)
         self._gradient, self._jacobian = self._differences(start)
         pull = abs(self._gradient * self._scale).max()
@@ -64,7 +53,7 @@ class NonsmoothDescent:
         self._radius, self.finished = 1.0, not pull > 0
         self._gains: list[float] = []
 
-    def run(self, n_evals: int, to_beat: float = np.inf, until: Until = never) -> Point:
+    def run(self, n_evals: int, to_beat: float = np.inf, until: Until = lambda _: False) -> Point:
         """Descend for about `n_evals`, and give the point reached, made feasible."""
         evaluator = self._space.evaluator
         end = n_asked(evaluator) + n_evals
@@ -104,7 +93,7 @@ class NonsmoothDescent:
         step = space.step(point, found)
         self._gains.append(self._merit(point) - self._merit(found))
         self.point, self._radius = found, min(_BOX * abs(d / self._scale).max(), 1.0)
-        self._gradient, self._jacobian = self._differences(found, abs(step))
+        self._gradient, self._jacobian = self._differences(found)
         change = self._gradient - gradient + y @ (self._jacobian - jacobian)
         # A step that had to be lengthened shows too much curvature in the directions not yet tried.
         self._hessian /= np.sqrt(max(float(step @ d / (d @ d)), 1.0))
@@ -118,7 +107,6 @@ class NonsmoothDescent:
         longest = np.where(d > 0, high / d, np.where(d < 0, low / d, np.inf)).min()
         short, long, length, found = 0.0, np.inf, 1.0, None
         for _ in range(_BISECTIONS):
-            self._foresee_line(d, (short, length, long), longest)
             trial = evaluate(space.evaluator, space.moved(point, length * d))
             if (merit := self._merit(trial)) > self._merit(point) + _ARMIJO * length * derivative:
                 long = length
@@ -129,55 +117,15 @@ class NonsmoothDescent:
                 behind = evaluate(space.evaluator, space.moved(point, (1 - _BEHIND) * length * d))
                 if merit - self._merit(behind) >= _WOLFE * derivative * _BEHIND * length:
                     break
-            length = _next_length(short, long, longest)
+            length = (short + long) / 2 if long < np.inf else min(2 * short, longest)
         return found
 
-    def _foresee_line(self, d: Floats, bracket: _Bracket, longest: float) -> None:
-        """Fill the round with the lengths that may follow, and the differences at the likeliest."""
-        space, point = self._space, self.point
-        if (width := width_of(space.evaluator)) == 1:
-            return
-        if is_known(space.evaluator, space.moved(point, bracket[1] * d)):
-            return
-        lengths = list(islice(_likely_lengths(bracket, longest), min(_AHEAD, width // 2 + 1)))
-        line = (space.moved(point, s * length * d) for length in lengths for s in (1, 1 - _BEHIND))
-        ends = (Point(space.moved(point, length * d), point.values) for length in lengths)
-        n_ends = 0 if space.has_derivatives else 1 + width // space.size
-        foresee(space.evaluator, chain(line, map(self._probes, islice(ends, n_ends))))
-
-    def _offsets(self, point: Point) -> tuple[Floats, Floats]:
-        """The forward differences' steps, and the values that they give the variables."""
-        space = self._space
-        length = np.sqrt(space.evaluator.eps) * self._scale
-        offset = np.where(space.box(point, np.inf)[1] >= length, length, -length)
-        return offset, point.x[space.variables] + offset * space.width
-
-    def _probes(self, point: Point) -> Floats:
-        space, points = self._space, np.tile(point.x, (self._space.size, 1))
-        points[np.arange(space.size), space.variables] = self._offsets(point)[1]
-        return points
-
-    def _differences(
-        self, point: Point, reach: Floats | None = None
-    ) -> tuple[Floats, sparse.csr_array]:
+    def _differences(self, point: Point) -> tuple[Floats, sparse.csr_array]:
         space = self._space
         if (given := given_derivatives(space, point)) is not None and given[0] is not None:
             return given[0], given[1]
-        foresee(space.evaluator, map(self._probes, [point]))  # and nothing else
-        if width_of(space.evaluator) > 1:
-            reach = None  # the full differences are under way, and fewer would save no round
-        return self._rows.measure(point, self._offsets(point)[0], reach)
-
-
-def _next_length(short: float, long: float, longest: float) -> float:
-    return (short + long) / 2 if long < np.inf else min(2 * short, longest)
-
-
-def _likely_lengths(bracket: _Bracket, longest: float) -> Iterator[float]:
-    """Those that a line search may try from here on, the likeliest first."""
-    heap = [(-1.0, bracket)]
-    while True:
-        odds, (short, length, long) = heapq.heappop(heap)
-        yield length
-        for share, (a, b) in zip(_ODDS, [(short, length), (length, long)], strict=True):
-            heapq.heappush(heap, (share * odds, (a, _next_length(a, b, longest), b)))
+        length = np.sqrt(space.evaluator.eps) * self._scale
+        offset = np.where(space.box(point, np.inf)[1] >= length, length, -length)
+        values = point.x[space.variables] + offset * space.width
+        f, c = single_changes(space.evaluator, point, space.variables, values)
+        return np.nan_to_num(f) / offset, scale_rows(c, 1 / offset).T.tocsr()

@@ -32,7 +32,8 @@ def solve_dense_qp(
     unit = max(-low.min(), high.max(), 1e-100)
     pull = unit * np.linalg.norm(gradient) + unit**2 * hessian.diagonal().mean() + 1e-100
     sizes = unit * np.linalg.norm(jacobian[:m], axis=1) + 1e-9 * abs(c[:m]) + 1e-100
-    d, net, iterations = np.zeros(len(low)), np.zeros(m), 0
+    d: Floats = np.zeros(len(low))
+    net, iterations = np.zeros(m), 0
     if not np.isfinite(pull + sizes.sum() + hessian.sum()):
         return Step(d, np.zeros(len(c)), iterations)
     objective = gradient * unit / pull, hessian * unit**2 / pull

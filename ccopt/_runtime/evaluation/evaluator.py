@@ -122,23 +122,9 @@ class Evaluator:
         outer = self._limit
         self._limit = min(outer, self.n_evals + max(0, int(n_evals)))
         try:
-            with self._alone():
-                yield
-        finally:
-            self._limit = outer
-
-    @contextmanager
-    def _alone(self) -> Iterator[None]:
-        """A limit is one search's own, so those that run beside it wait."""
-        rounds = self.rounds
-        lane = None if rounds is None else rounds.lane
-        try:
-            if rounds is not None:
-                rounds.lane = None
             yield
         finally:
-            if rounds is not None:
-                rounds.lane = lane
+            self._limit = outer
 
     def evaluate(self, points: Floats) -> Values:
         """The values at the rows of `points`, shape (n, D), which must lie inside the bounds.
@@ -312,8 +298,6 @@ class RunEvaluator(Evaluator):
             self._look = outer
 
     def evaluate(self, points: Floats) -> Values:
-        if self.rounds is not None and (lane := self.rounds.lane) is not None:
-            return lane.evaluate(points)
         if (look := self._look) is not None and not self._aside:
             with self.watched(None):
                 look()

@@ -92,14 +92,12 @@ class LogEvaluator(DerivedEvaluator):
 
     @contextmanager
     def limit(self, n_evals: int) -> Iterator[None]:
-        with self.parent.limit(n_evals), self._alone():
+        with self.parent.limit(n_evals):
             yield
 
     def evaluate(self, points: Floats) -> Values:
         if (rounds := self.rounds) is None or not len(points):
             return self._evaluate(points)
-        if rounds.lane is not None:
-            return rounds.lane.evaluate(points)
         values = rounds.answer(points, self._evaluate, self.remaining)
         if len(values) < len(points):  # The parent says why the rest does not fit.
             return rounds.joined([values, self._evaluate(points[len(values) :])])

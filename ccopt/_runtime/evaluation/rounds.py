@@ -32,21 +32,10 @@ class Budgeted(Protocol):
     def remaining(self) -> int: ...
 
 
-class Lane(Protocol):
-    """One of several searches that share the rounds."""
-
-    rounds: "Rounds"
-
-    def evaluate(self, points: Floats) -> Values: ...
-
-
 class Rounds:
     """The points that are foreseen, and the values of those that have been evaluated.
 
     Each value answers once, so a point that is asked for twice is evaluated twice.
-
-    Attributes:
-        lane: The search that is running, while several go side by side.
     """
 
     def __init__(self, width: int, layout: Layout) -> None:
@@ -54,10 +43,9 @@ class Rounds:
         self._foreseen: dict[bytes, Floats] = {}
         self._known: dict[bytes, Values] = {}
         self._busy = False
-        self.lane: Lane | None = None
 
     def part(self) -> "Rounds":
-        """Rounds of its own for a lane."""
+        """Rounds of its own for an evaluator in other coordinates."""
         return Rounds(self.width, self._layout)
 
     def joined(self, parts: Iterable[Values]) -> Values:
@@ -73,10 +61,6 @@ class Rounds:
         wanted = {x.tobytes(): x for x in points}
         self._known = {key: row for key, row in self._known.items() if key in wanted}
         self._foreseen = {key: x for key, x in wanted.items() if key not in self._known}
-
-    def knows(self, x: Floats) -> bool:
-        """Whether the values of this point are waiting."""
-        return x.tobytes() in self._known
 
     def answer(self, points: Floats, evaluate: Callable[[Floats], Values], room: int) -> Values:
         """The values of the leading rows, for at most `room` evaluations."""
@@ -103,15 +87,9 @@ class Rounds:
         return self.joined(filter(None, rows[:n_leading]))
 
 
-def rounds_of(evaluator: Budgeted) -> Rounds | None:
-    """Those of the search that is running. None at width 1, and for a derived evaluator."""
-    rounds = evaluator.rounds
-    return rounds if rounds is None or rounds.lane is None else rounds.lane.rounds
-
-
 def width_of(evaluator: Budgeted) -> int:
     """How many points are worth evaluating at once: `batch_width`, or fewer on a tight budget."""
-    rounds = rounds_of(evaluator)
+    rounds = evaluator.rounds
     return 1 if rounds is None else rounds.affordable(evaluator.remaining)
 
 
@@ -126,7 +104,7 @@ def foresee(evaluator: Budgeted, batches: Iterable[Floats]) -> None:
 
     `batches` is read only as far as it is of use, and not at all at width 1.
     """
-    if (rounds := rounds_of(evaluator)) and (width := width_of(evaluator)) > 1:
+    if (rounds := evaluator.rounds) and (width := width_of(evaluator)) > 1:
         taken, left = [], _FORESEEN * width
         for batch in batches:
             taken.append(np.array(np.atleast_2d(batch)[:left]))
@@ -134,9 +112,3 @@ def foresee(evaluator: Budgeted, batches: Iterable[Floats]) -> None:
                 break
         points = evaluator.domain.admit(np.vstack(taken)) if taken else np.empty(0)
         rounds.foresee(points)
-
-
-def is_known(evaluator: Budgeted, x: Floats) -> bool:
-    """Whether this point was foreseen and evaluated, so that asking for it costs nothing."""
-    rounds = rounds_of(evaluator)
-    return rounds is not None and rounds.knows(evaluator.domain.admit(x[None])[0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-from .interpolant import Interpolant, Kernel
+from ccopt._numerics.interpolation.interpolant import Interpolant, Kernel
 
 _SAME = 1e-10  # points that are nearer to each other are one
 # So many outputs with up to so many variables each get a system of their own, of so many points.
@@ -40,7 +40,7 @@ class InterpolationModel:
     A sparse output sees every step as a new point in its few variables, so it is soon known well.
 
     Args:
-        offsets, changes: As `Sample.around` gives them.
+        offsets, changes: The steps to other points, and the outputs' changes over them.
         reads: The variables of each output.
         wanted: The outputs to model. The others count as constant.
 
@@ -117,7 +117,7 @@ class InterpolationModel:
         first = np.argsort(~distinct, axis=1, kind="stable")[
             :, : min(k, distinct.sum(axis=1).max())
         ]
-        near, used = (np.take_along_axis(each, first, axis=1) for each in (order, distinct))
+        near, used = np.take_along_axis(order, first, 1), np.take_along_axis(distinct, first, 1)
         points = np.take_along_axis(own, near[..., None], axis=1)
         fit = Interpolant(points, changes[near[..., None], rows[:, None]], used, kernel)
         self._batches.append(_Systems(rows, columns, read, fit))

@@ -1,0 +1,1 @@
+"""Models that pass through evaluated points, wherever those lie."""
