@@ -94,7 +94,9 @@ class Groupwise:
         if searches.keys() != self._searches.keys():
             self._searches, self._together = searches, None
             local, evolving = map(list, zip(*searches.values(), strict=True))
-            self._local = Loop(context, local, lambda n: _LOCAL_VISIT * (n + _LINE), by_contribution=True)
+            self._local = Loop(
+                context, local, lambda n: _LOCAL_VISIT * (n + _LINE), by_contribution=True
+            )
             self._evolving = Loop(context, evolving, self._evolving_visit, by_contribution=True)
 
     def _evolving_visit(self, n: int) -> int:

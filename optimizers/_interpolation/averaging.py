@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ccopt._numerics.interpolation.interpolant import Kernel
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import evaluate
 
 from .descent import InterpolatingDescent
-from ccopt._numerics.interpolation.interpolant import Kernel
 
 STRONG_NOISE = 5e-3  # of the objective: under more, no single value can tell a gain from luck
 _SHAPES, _NOISES = ((3, 30), (3, 3e3), (300, 300)), (1, 0.1, 0.01, 0.001)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ccopt._numerics.interpolation.interpolant import Kernel
+from ccopt._numerics.interpolation.model import InterpolationModel
 from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._runtime.evaluation.points import Point, n_asked
 from ccopt._runtime.evaluation.rounds import in_whole_rounds, width_of
 
-from ccopt._numerics.interpolation.interpolant import Kernel
-from ccopt._numerics.interpolation.model import InterpolationModel
 from .planner import Planner
 from .sample import Sample
 

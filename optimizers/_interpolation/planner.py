@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ccopt._numerics.interpolation.model import InterpolationModel
 from ccopt._numerics.steps.qp_dense import solve_dense_qp
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 
 from .._sqp.merit import ABOVE, FOR_CONSTRAINTS, LEAST_WEIGHT
-from ccopt._numerics.interpolation.model import InterpolationModel
 from .sample import Box
 
 _BAND = 0.5  # of an equality's tolerance, which the steps aim at

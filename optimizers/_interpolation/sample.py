@@ -6,7 +6,6 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate_all
 
-
 _KEPT = 6, (60, 450)  # points for each variable, and at least and at most in all
 _SAME = 1e-10  # points that are nearer to each other are one
 _BESIDE = 1e-3  # an earlier point so near to the start would only show the noise

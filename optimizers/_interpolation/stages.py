@@ -24,7 +24,10 @@ def suits(space: Space, start: Point) -> bool:
     """Whether evaluations are dear, and neither terms nor derivatives make gradients cheap."""
     evaluator = space.evaluator
     is_dear = evaluator.remaining <= _DEAR * space.size <= _DEAR * _MOST_VARIABLES
-    is_plain = start.values.outputs.shape == start.values.raw.shape and evaluator.knowledge.jacobians is None
+    is_plain = (
+        start.values.outputs.shape == start.values.raw.shape
+        and evaluator.knowledge.jacobians is None
+    )
     is_coarse = evaluator.domain.integer[space.variables] & (space.width < _FEWEST_UNITS)
     others = len(space.integers) or is_coarse.any() or evaluator.domain.keeps
     return is_dear and is_plain and start.finite and not others

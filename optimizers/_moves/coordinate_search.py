@@ -6,14 +6,13 @@ import numpy as np
 
 from ccopt._numerics.steps.space import EVALS_PER_WORK, Space
 from ccopt._problem.arrays import Floats, Mask
-from ccopt._runtime.evaluation.points import Point
+from ccopt._runtime.evaluation.points import Point, excess
 from ccopt.coevolution._context import Context
 from ccopt.constraints import AugmentedLagrangian
 
 from .._portfolio.gains import FAR
 from .._portfolio.move import Move, Outcome, State
 from .._separable.combination import combine, dive
-from .._separable.limits import Duals, Limits
 from .._separable.scan import SPLITS, Scan
 
 _MAX_VARIABLES = 2000
@@ -23,7 +22,9 @@ _RADIUS = 0.03  # of the ranges
 _FEW_VARIABLES, _FEW_COLOURS = 200, 10  # a search must afford so many, or all
 _GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
+_JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
 _NO_GAIN = 1e-9  # of the objective: as much as `Point.clearly_beats` asks for
+_FEW = 0.05  # of the variables: so few can jump without changing the multipliers much
 
 
 class CoordinateSearch(Move):
@@ -36,6 +37,7 @@ class CoordinateSearch(Move):
         self._spared = 0  # evaluations that shared samples saved in the last turn
         self._samples = _FIRST_SAMPLES
         self._last: Point | None = None  # the best point before the last turn
+        self._jumped_from: Point | None = None
 
     def applies(self, state: State, n_evals: int) -> bool:
         fewest = _FEW_COLOURS if state.sampler.separation.possible else _FEW_VARIABLES
@@ -58,6 +60,7 @@ class CoordinateSearch(Move):
         """A promising point near or inside the feasible region, and new multipliers."""
         space, sampler = self._space, state.sampler
         base, multipliers = state.best, state.multipliers
+        # The multipliers of a local optimum price a few jumps better than a program's duals do.
         exact = state.converged and state.constrained
         sampler.try_sharing(base, space.variables)
         sharing = space.size / sampler.cost(base, space.variables)  # samples an evaluation
@@ -69,16 +72,18 @@ class CoordinateSearch(Move):
         n_rounds = min(samples // (2 * SPLITS), 24)
         scan = Scan(sampler, base, np.sort(self._rng.permutation(space.variables)[:n]))
         scan.cover(samples - SPLITS * n_rounds - 2, self._rng)
-        limits = Limits(space, scan, self._rng)
-        duals = Duals(multipliers, np.zeros(n), multipliers)
         # For as long as the multipliers rule out a gain, no program is needed.
-        while exact and limits.most_gain(multipliers) <= _NO_GAIN * abs(base.f):
+        while exact and _most_gain(scan, multipliers) <= _NO_GAIN * abs(base.f):
             if not n_rounds:
                 return base, multipliers
-            scan.refine(scan.lagrangian(duals.tabled, duals.tilt))
+            scan.refine(scan.lagrangian(multipliers))
             n_rounds -= 1
-        allowed, duals = self._refine(scan, limits, duals, n_rounds)
-        point, as_predicted = self._combine(scan, limits, allowed)
+        allowed, duals = self._refine(scan, multipliers, n_rounds)
+        tried = self._jumped_from is not None and not base.clearly_beats(self._jumped_from)
+        if exact and not tried and (x := _few_jumps(scan, multipliers)) is not None:
+            self._jumped_from = base
+            return scan.evaluate(x), multipliers
+        point, as_predicted = self._combine(scan, allowed)
         if not as_predicted:
             handler = AugmentedLagrangian()
             context = Context(replace(state.task, constraints=handler, x0=base.x))
@@ -86,46 +91,60 @@ class CoordinateSearch(Move):
             _one_at_a_time(scan, context, duals)
             if context.score(context.point) < min(context.score(point), context.score(base)):
                 point = context.point
-        return point, duals.total
+        return point, duals
 
-    def _refine(
-        self, scan: Scan, limits: Limits, duals: Duals, n_rounds: int
-    ) -> tuple[Mask, Duals]:
+    def _refine(self, scan: Scan, duals: Floats, n_rounds: int) -> tuple[Mask, Floats]:
         """Sample where the Lagrangian is low, and solve for new duals, in turns."""
         pool = np.concatenate([scan.sample[:, 0], scan.sample[:, -1], [-1]])
         for last in [False] * n_rounds + [True]:
-            lagrangian = scan.lagrangian(duals.tabled, duals.tilt)
+            lagrangian = scan.lagrangian(duals)
             allowed = np.isin(scan.sample, pool) | _dips(lagrangian, 6)
             self._space.work += _PROGRAM_WORK
-            if found := combine(scan, limits, allowed):
+            if found := combine(scan, allowed):
                 pool, duals = np.union1d(pool, scan.sample[found.weights > 0]), found.duals
-                limits.learn(limits.evaluate(found.x), found.c)
+                scan.correct(scan.evaluate(found.x), found.c)
             if not last:
-                scan.refine(scan.lagrangian(duals.tabled, duals.tilt))
+                scan.refine(scan.lagrangian(duals))
         return allowed, duals
 
-    def _combine(self, scan: Scan, limits: Limits, allowed: Mask) -> tuple[Point, bool]:
+    def _combine(self, scan: Scan, allowed: Mask) -> tuple[Point, bool]:
         """Evaluate the best combination, and say whether the objective came out as predicted."""
         base = scan.base
-        dived = dive(scan, limits, allowed, self._rng, int(np.clip(6000 / len(scan.x), 3, 30)))
+        dived = dive(scan, allowed, self._rng, int(np.clip(6000 / len(scan.x), 3, 30)))
         if dived is None:
             return base, False
         chosen, allowed = dived
-        point = limits.evaluate(chosen.x)
+        point = scan.evaluate(chosen.x)
         for _ in range(3):
             if point.violation == 0 or not point.finite:
                 break
-            limits.learn(point, chosen.c)
-            chosen = combine(scan, limits, allowed) or chosen
-            point = limits.evaluate(chosen.x)
+            scan.correct(point, chosen.c)
+            chosen = combine(scan, allowed) or chosen
+            point = scan.evaluate(chosen.x)
         predicted = scan.interpolate(chosen.x).sum()
         slack = 0.1 * abs(predicted) + 1e-12 * abs(base.f)
         return point, bool(point.finite and point.f - base.f <= predicted + slack)
 
 
-def _one_at_a_time(scan: Scan, context: Context, duals: Duals) -> None:
+def _most_gain(scan: Scan, multipliers: Floats) -> float:
+    """The most that any combination gains on a feasible base point, by weak duality."""
+    slack = multipliers @ excess(scan.base.values)[0]
+    return -float(scan.lagrangian(multipliers).min(axis=1).sum() + slack)
+
+
+def _few_jumps(scan: Scan, multipliers: Floats) -> Floats | None:
+    """Each variable's best sample where that lowers the Lagrangian, if it does for only a few."""
+    lagrangian = scan.lagrangian(multipliers)
+    pays = lagrangian.min(axis=1) < -_JUMP * abs(scan.base.f)
+    if not 0 < pays.mean() <= _FEW:
+        return None
+    best = scan.x[np.arange(len(pays)), lagrangian.argmin(axis=1)]
+    return np.where(pays, best, scan.base.x[scan.variables])
+
+
+def _one_at_a_time(scan: Scan, context: Context, duals: Floats) -> None:
     """Variables that interact cannot all move at once: try each one's best values in turn."""
-    lagrangian = scan.lagrangian(duals.tabled, duals.tilt)
+    lagrangian = scan.lagrangian(duals)
     promising = _dips(lagrangian, 3) & (lagrangian < -1e-12 * abs(scan.base.f))
     for i in np.argsort(lagrangian.min(axis=1), kind="stable"):
         if promising[i].any():

@@ -11,13 +11,11 @@ from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate, 
 from .._portfolio.gains import AGREE, NEW_BASIN, gain
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
-from .._sqp.slack import descend_with_slack, typical_changes
 
 _REACH, _PAIRS = 1e-3, 4  # of the ranges: so many pairs of opposite steps look for failures
 _NORMAL_PAIRS = 4  # for each variable, to find the direction in which they lie
 _PENALTY_VALUE = 1e4  # times the objective and its changes: such a value stands for a failure
 _JUMP = 10.0  # times a constraint's changes on either side of its limit
-_MARGINS = 30.0, 3.0, 0.3, 0.03  # of a constraint's change over `_REACH`, in turn
 _PRECISION = 1e-6  # of the ranges, to which the edge is located
 _WIDER = 4.0  # on each step that looks for the edge
 _FIRST_STEP = 0.1  # of the ranges
@@ -26,8 +24,7 @@ _FIRST_STEP = 0.1  # of the ranges
 class Edge(Move):
     """A failure is a NaN, an exception, a value such as 1e10, or a jump in a constraint.
 
-    If the points that fail are those that break a constraint, the descent keeps a shrinking margin
-    to it. Otherwise bisection puts each point on the edge, and the descent sees the values there.
+    Bisection puts each point on the edge, and the descent sees the values there.
     """
 
     name = "edge"
@@ -36,10 +33,9 @@ class Edge(Move):
         super().__init__(space, rng)
         self._done_at: Point | None = None
         self._descent: NonsmoothDescent | None = None
-        self._kept_margins = False
 
     def applies(self, state: State, n_evals: int) -> bool:
-        if not (state.space.size and state.best.finite and state.feasible):
+        if not (0 < state.space.size <= LARGEST and state.best.finite and state.feasible):
             return False
         return self._done_at is None or gain(self._done_at, state.best) > NEW_BASIN
 
@@ -52,14 +48,7 @@ class Edge(Move):
             ceiling = np.r_[
                 np.fmin(best.f + _PENALTY_VALUE * sizes, HUGE), np.where(jumps, 0, np.inf)
             ]
-            failed = _fails(values, ceiling)
-            announced = np.array_equal(failed, (excess(values)[:, ~jumps] > 0).any(axis=1))
-            if failed.any() and announced and not self._kept_margins:
-                self._kept_margins, margin = True, typical_changes(space, best, _REACH, self._rng)
-                slacks = [-share * margin for share in _MARGINS]
-                descend_with_slack(state.sqp, best, slacks, n_evals)
-                return Outcome()
-            if failed.any() and space.size <= LARGEST:
+            if _fails(values, ceiling).any():
                 self._descent = self._begin(best, ceiling)
         if descent := self._descent:
             descent.run(n_evals)

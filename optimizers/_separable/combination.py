@@ -6,7 +6,6 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-from .limits import Duals, Limits
 from .master import solve_master
 from .scan import Scan
 
@@ -14,7 +13,7 @@ from .scan import Scan
 class Combination(NamedTuple):
     x: Floats  # a value for each of the scan's variables
     weights: Floats  # on the scan's entries; each row sums to one
-    duals: Duals
+    duals: Floats
     bound: float  # the program's optimum, with the cost of what it leaves violated
     overshoot: Floats  # how far each variable's real cost lies above its combination's
     c: Floats  # the rows, as predicted
@@ -24,29 +23,31 @@ class Combination(NamedTuple):
         return self.bound + float(self.overshoot.sum())
 
 
-def combine(scan: Scan, limits: Limits, allowed: Mask) -> Combination | None:
+def combine(scan: Scan, allowed: Mask) -> Combination | None:
     """The best combination of the `allowed` entries; None if the solver fails."""
     variable, entry = np.nonzero(allowed & np.isfinite(scan.f))
-    f, c, changes = scan.f[variable, entry], limits.c, limits.changes(variable, entry)
+    f, c, changes = (
+        scan.f[variable, entry],
+        scan.c,
+        scan.constraint_changes(variable, entry).T.tocsr(),
+    )
     if (found := solve_master(variable, f, changes, c)) is None:
         return None
     weights = np.zeros_like(scan.f)
     weights[variable, entry] = used = found.weights
     x = (weights * scan.x).sum(axis=1)
     overshoot = scan.interpolate(x) - np.bincount(variable, used * f, len(x))
-    return Combination(
-        x, weights, limits.multipliers(found.duals), found.bound, overshoot, c + changes @ used
-    )
+    return Combination(x, weights, found.duals, found.bound, overshoot, c + changes @ used)
 
 
 def dive(
-    scan: Scan, limits: Limits, allowed: Mask, rng: np.random.Generator, n_programs: int
+    scan: Scan, allowed: Mask, rng: np.random.Generator, n_programs: int
 ) -> tuple[Combination, Mask] | None:
     """Round variables whose combination spans a hump or a step, and solve again.
 
     Gives the cheapest combination met, and the entries that were allowed for it.
     """
-    root = combine(scan, limits, allowed)
+    root = combine(scan, allowed)
     if root is None:
         return None
     best, current, narrowed = (root, allowed), root, allowed
@@ -58,9 +59,9 @@ def dive(
         for i in _to_round(current.overshoot, rng):
             odds = current.weights[i] ** 2
             narrowed[i] = np.arange(len(odds)) == rng.choice(len(odds), p=odds / odds.sum())
-        found = combine(scan, limits, narrowed)
+        found = combine(scan, narrowed)
         if found and found.bound < best[0].cost:  # beside a step, only an evaluation tells the cost
-            limits.evaluate(found.x)
+            scan.evaluate(found.x)
         if found and found.cost < best[0].cost:
             best = found, narrowed
         if found and found.bound < best[0].cost - slight:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._runtime.evaluation.points import Point
+from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from .sampler import Sampler
 from .samples import Samples
@@ -15,6 +15,7 @@ _OPTIMISM = (0.0, 0.0, 0.05, 0.3, 1.0)
 SPLITS = len(_OPTIMISM)
 # The steepest of so many lowest intervals caps that slope: steep walls say nothing of the floor.
 _FLOOR = 3
+_BAND = 0.9  # of an equality's tolerance, which a combination may use
 
 
 class Scan:
@@ -24,11 +25,13 @@ class Scan:
         x: Positions, shape (n, k).
         f: Changes of the objective, shape (n, k); infinite where the evaluation failed.
         sample: The places in the table of samples; -1 for the base point and for failures.
+        c: The constraints at the base point, as a combination of samples should take them.
     """
 
     def __init__(self, sampler: Sampler, base: Point, variables: Indices) -> None:
         self._samples, self._evaluator = Samples(sampler, base), sampler.evaluator
         self.base, self.variables = base, variables
+        self.c: Floats = excess(base.values, _BAND)[0]
         n = len(variables)
         self.x = base.x[variables][:, None]
         self.f = np.zeros((n, 1))
@@ -61,10 +64,20 @@ class Scan:
             lowest[rows, best] = np.inf
         self._add(np.transpose(new))
 
-    def lagrangian(self, duals: Floats, tilt: Floats) -> Floats:
-        """The Lagrangian's change at each sample, with `tilt` added to each variable's slope."""
-        moves = self.x - self.base.x[self.variables, None]
-        return self.f + np.r_[self._samples.c @ duals, 0.0][self.sample] + tilt[:, None] * moves
+    def lagrangian(self, duals: Floats) -> Floats:
+        """The Lagrangian's change at each sample."""
+        return self.f + np.r_[self._samples.c @ duals, 0.0][self.sample]
+
+    def evaluate(self, values: Floats) -> Point:
+        """The base point with these values for the scan's variables."""
+        x = self.base.x.copy()
+        x[self.variables] = values
+        return evaluate(self._evaluator, x)
+
+    def correct(self, point: Point, predicted: Floats) -> None:
+        """Shift the constraints by their error at a combination that was evaluated."""
+        if point.finite:
+            self.c = self.c + excess(point.values, _BAND)[0] - predicted
 
     def constraint_changes(self, row: Indices, column: Indices) -> sparse.csr_array:
         """One row for each of these samples."""

@@ -55,7 +55,6 @@ class Model:
         jacobian: The constraints' gradients, in the form of `points.excess`.
         scale: The longest step worth trying along each variable, from its size and its curvature.
         margin: How far inside each constraint the steps aim.
-        slack: How far each may be violated, while the constraints are relaxed.
         round_off, scatter: The errors to expect in the Lagrangian's value from the last bits, and
             from measured noise.
     """
@@ -78,7 +77,6 @@ class Model:
         self._stretch = 1.0
         self._probed: list[list[Probes]] = [] if like is None else like.recent_probes
         self._seed: int | None = None  # of the next base point, if that may be foreseen
-        self.slack: Floats | float = 0.0
         self.probe_lengths = self._first_lengths()
         if like is None or (like.users and like.users.is_outdated):
             self._begin(supplied)
@@ -145,7 +143,7 @@ class Model:
 
     def constraints(self, point: Point) -> Floats:
         """The constraints at `point`, tightened so that round-off leaves a solution feasible."""
-        return excess(point.values, INNER_BAND)[0] + self.margin - self.slack
+        return excess(point.values, INNER_BAND)[0] + self.margin
 
     def second_order(self, d: Floats) -> Floats:
         """What the constraints' curvature adds to them over a step, as far as it is known."""

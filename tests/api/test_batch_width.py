@@ -8,10 +8,8 @@ from doubles import Recorder, Walk, adds_up, box, only, same, solve
 from scipy import optimize
 
 import ccopt
-from ccopt.optimizers._moves.block_bfgs import BlockBFGS
 from ccopt.optimizers._moves.descend import Descend
 from ccopt.optimizers._moves.integer.annealing import Annealing
-from ccopt.optimizers._moves.restart import Restart
 
 THREADS = {"n_jobs": 8, "prefer": "threads"}
 
@@ -100,19 +98,11 @@ def test_a_descent_needs_half_the_rounds():
     assert result.fun <= 1e-6 and after < before / 2
 
 
-def test_restarts_and_groups_go_side_by_side():
-    def blocks(X):
-        return (((X.reshape(len(X), -1, 12) - 0.5) @ slant) ** 2).sum(axis=(1, 2))
-
-    slant = np.random.default_rng(0).normal(size=(12, 12))
-    problem = ccopt.Problem(blocks, [-2] * 72, [2] * 72, vectorized=True)
-    options = {"optimizer": only(BlockBFGS), "target": 1e-4, "max_evals": 40_000}
-    (_, before), (result, after) = (with_rounds(problem, w, **options) for w in (1, 64))
-    assert result.fun <= 1e-4 and after < before / 2
-
-    ripples = box(lambda x: (x**2 - np.cos(9 * x)).sum(), dim=2)
-    options = {"optimizer": only(Restart), "max_evals": 20_000, "target": -1.9999}
-    assert with_rounds(ripples, 64, **options)[0].fun <= -1.9999
+def test_the_steps_and_probes_of_a_model_fill_the_rounds():
+    problem = ccopt.Problem(optimize.rosen, [-2] * 8, [2] * 8, ineq=lambda x: x @ x - 9)
+    options = {"optimizer": only(Descend), "x0": [0] * 8, "target": 4, "max_evals": 2000}
+    (_, before), (result, after) = (with_rounds(problem, w, **options) for w in (1, 16))
+    assert result.fun <= 4 and after < before / 2
 
 
 def test_annealing_takes_many_steps_in_a_round():

@@ -11,7 +11,7 @@ from doubles import Recorder, box, outcome
 
 import ccopt
 from ccopt._runtime.evaluation.points import evaluate
-from ccopt._runtime.evaluation.rounds import foresee, is_known, width_of
+from ccopt._runtime.evaluation.rounds import foresee, width_of
 from ccopt.optimizers._searches.lockstep import side_by_side
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (40, 4))
@@ -48,10 +48,10 @@ def test_nothing_is_foreseen_at_width_one_and_less_on_a_tight_budget():
     def use(evaluator):
         foresee(evaluator, [POINTS])
         evaluator.evaluate(POINTS[-1:])
-        return width_of(evaluator), is_known(evaluator, POINTS[0])
+        return width_of(evaluator)
 
-    assert with_batches(use, width=1) == ((1, False), [1])
-    assert with_batches(use, width=64, max_evals=120) == ((3, True), [3])
+    assert with_batches(use, width=1) == (1, [1])
+    assert with_batches(use, width=64, max_evals=120) == (3, [3])
 
 
 def test_a_batch_past_the_budget_spends_all_of_it():

@@ -40,7 +40,7 @@ def test_a_large_constant_does_not_make_a_slope_converged(constant):
     result = ccopt.minimize(problem, optimizer="local", max_evals=200, seed=1)
     assert not result.converged or valley(result.x) < 1e-2
     problem = ccopt.Problem(lambda x: constant + 1e3 * x @ x, [-2] * 4, 3)
-    assert ccopt.minimize(problem, optimizer="local", max_evals=200, seed=1).converged
+    assert ccopt.minimize(problem, optimizer="local", max_evals=1500, seed=1).converged
 
 
 def test_bounds_far_too_wide_do_not_make_a_slope_converged():

@@ -85,9 +85,10 @@ def test_a_sparse_control_problem_costs_a_few_gradients():
 
     options = {"x0": np.full(2 * n, 0.3), "seed": 1, "optimizer": "local"}
     problem = ccopt.Problem(lambda x: (x**2).mean(), bounds=[(None, None)] * 2 * n, eq=dynamics)
-    soon, later = (ccopt.minimize(problem, max_evals=k * 2 * n, **options) for k in (4, 12))
-    assert later.converged
-    assert soon.feasible and soon.fun == pytest.approx(later.fun, rel=1e-5)
+    exact = ccopt.minimize(problem, max_evals=12 * 2 * n, **options)
+    assert exact.converged
+    options |= {"max_evals": 100_000, "target": (1 + 1e-5) * exact.fun}
+    assert ccopt.minimize(problem, **options).n_evals <= 5 * 2 * n
 
 
 def test_terms_take_a_tenth_of_the_evaluations():
@@ -104,9 +105,10 @@ def test_terms_take_a_tenth_of_the_evaluations():
     assert 10 * solve(costs, True) <= solve(lambda x: costs(x).sum(), False)
 
 
+@pytest.mark.parametrize("dim", [20, 500])
 @pytest.mark.parametrize("name", ["f3", "f11", "f18"])
-def test_ten_evaluations_a_variable_end_feasible(name):
-    assert ccopt.minimize(suite(name, 200), max_evals=2000, seed=2).feasible
+def test_ten_evaluations_a_variable_end_feasible(name, dim):
+    assert ccopt.minimize(suite(name, dim), max_evals=10 * dim, seed=2).feasible
 
 
 def test_a_constraint_that_holds_by_a_vast_margin_does_not_stop_the_search():

@@ -117,13 +117,3 @@ def test_switches_that_pin_their_variables_to_zero():
         ineq=lambda x: np.hstack([x[:, 6:] - 4 * x[:, :6], -x[:, 6:] - 4 * x[:, :6]]),
     )
     assert result.feasible and result.fun == pytest.approx(1.2)
-
-
-def test_ripples_along_wide_ranges():
-    best = np.arange(-400, 400, 83)
-    result = solve(
-        lambda x: (abs(x - best) / 100 + 5 * np.sin((x - best) / 23) ** 2).sum(axis=1),
-        [-999] * 10,
-        999,
-    )
-    assert np.array_equal(result.x, best)

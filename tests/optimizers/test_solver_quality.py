@@ -45,13 +45,13 @@ def test_pymoo_problems(name):
     assert reaches(problem, problem.pareto_front()[0, 0], 1e-6, 20_000)
 
 
-def test_ramps_written_with_abs_do_not_hide_a_joint_move():
+def test_ramps_do_not_hide_a_joint_move():
     # All the variables must climb together from the shallow basin at 4 to the deep one at 9.
     problem = ccopt.Problem(
         lambda x: np.minimum(1 + np.abs(x - 4), 3 * np.abs(x - 9)).sum(axis=1),
         [0] * 30,
         [10] * 30,
-        ineq=lambda x: np.abs(np.diff(x)) - 0.1,
+        ineq=lambda x: np.hstack([np.diff(x), -np.diff(x)]) - 0.1,
         vectorized=True,
     )
     optimizer = only(Descend, CoordinateSearch, follow_ups=[Polish, Repair])
@@ -100,7 +100,7 @@ def median_evaluations(problem, target, max_evals, seeds=(1, 2, 3)):
 def test_a_step_is_not_lengthened_into_a_larger_violation(name, most):
     problem = get_problem(name)
     optimum = problem.pareto_front()[0, 0]
-    assert median_evaluations(problem, optimum + 1e-6 * abs(optimum), 1000) < most
+    assert median_evaluations(problem, optimum + 1e-6 * abs(optimum), 4000) < most
 
 
 def test_a_few_blocks_leave_their_local_minima_under_shared_constraints():

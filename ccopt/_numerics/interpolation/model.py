@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopt._problem.arrays import Floats, Indices, Mask
-
 from ccopt._numerics.interpolation.interpolant import Interpolant, Kernel
+from ccopt._problem.arrays import Floats, Indices, Mask
 
 _SAME = 1e-10  # points that are nearer to each other are one
 # So many outputs with up to so many variables each get a system of their own, of so many points.
