@@ -4,7 +4,7 @@ import numpy as np
 
 from ccopt._numerics.interpolation.model import InterpolationModel
 from ccopt._numerics.steps.qp_dense import solve_dense_qp
-from ccopt._problem.arrays import Floats
+from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 
 from .._sqp.merit import ABOVE, FOR_CONSTRAINTS, LEAST_WEIGHT
@@ -35,7 +35,8 @@ class Planner:
         own = self._signs * start.values.raw[0, self._columns]
         self._bands = own - excess(start.values, _BAND)[0]
         self._n_eq, self._units = start.values.h.shape[1], units
-        self.multipliers = self.weights = np.zeros(len(own))
+        self.multipliers: Floats = np.zeros(len(own))
+        self.weights: Floats = np.zeros(len(own))
         self.gradient: Floats = np.zeros(len(units))
 
     def of_outputs(self, y: Floats) -> Floats:
@@ -49,16 +50,14 @@ class Planner:
     def descend(self, model: InterpolationModel, here: Floats, box: Box) -> tuple[Floats, Floats]:
         """Steps from where the outputs are `here`, and their predicted gains, the best first."""
         (low, high), y, steps = box, self.multipliers, []
-        d: Floats = np.zeros(len(low))
-        relief: Floats = np.zeros(len(y))
+        d: Floats = np.zeros_like(low)
+        relief: Floats = np.zeros_like(y)
         radius = max(-low.min(), high.max())
         gradient, jacobian, c = self._linearized(model, here, d)
         pull, sizes = np.linalg.norm(gradient), np.linalg.norm(jacobian, axis=1) + 1e-3 * abs(c)
         natural = pull / (sizes + 1e-100)  # the multiplier with which a row balances the objective
         for k in range(_PASSES):
-            if (
-                k < 2
-            ):  # The first pass gives new multipliers, and the later ones change them little.
+            if k < 2:  # Later passes hardly change the multipliers.
                 bounded = np.minimum(y, _LARGEST * natural) * self._signs
                 hessian = model.hessian(d, self.of_outputs(bounded))
                 hessian = _convex(hessian, _LEAST_CURVATURE * pull / (radius * len(d) ** 0.5))
@@ -92,30 +91,31 @@ class Planner:
         reach = np.maximum(_REACH * distance, self._units)
         near = np.maximum(box[0], -reach), np.minimum(box[1], reach)
         d = solve_dense_qp(zero, np.eye(len(zero)), jacobian, c + inside, near, self._n_eq).d
-        return self._rounded(d, jacobian, c + jacobian @ d)
+        return self._rounded(d, np.flatnonzero(self._units), jacobian, c + jacobian @ d)
 
     def _dive(
         self, model: InterpolationModel, here: Floats, d: Floats, hessian: Floats, box: Box
     ) -> Floats:
         """Round the integers in batches, and let the other variables make up for each."""
-        free, d = np.ones(len(d), dtype=bool), d.copy()
+        free, (gradient, jacobian, c) = np.ones(len(d), bool), self._linearized(model, here, d)
         for left in range(_DIVES, 0, -1):
-            whole = self._rounded(d, *self._linearized(model, here, d)[1:])
             integers = np.flatnonzero(free & (self._units > 0))
-            order = np.argsort(abs(whole - d)[integers] / self._units[integers], kind="stable")
+            counts = d[integers] / self._units[integers]
+            order = np.argsort(abs(counts - np.rint(counts)), kind="stable")
             fixed = integers[order[: -(-len(order) // min(left, 2))]]
-            d[fixed], free[fixed] = whole[fixed], False
+            d, free[fixed] = self._rounded(d, fixed, jacobian, c), False
             if free.any():
                 gradient, jacobian, c = self._linearized(model, here, d)
                 rest = np.minimum(box[0] - d, 0)[free], np.maximum(box[1] - d, 0)[free]
                 program = gradient[free], hessian[free][:, free], jacobian[:, free], c
-                d[free] += solve_dense_qp(*program, rest, self._n_eq).d
+                d[free] += (e := solve_dense_qp(*program, rest, self._n_eq).d)
+                c = c + jacobian[:, free] @ e
         return d
 
-    def _rounded(self, d: Floats, jacobian: Floats, c: Floats) -> Floats:
+    def _rounded(self, d: Floats, integers: Indices, jacobian: Floats, c: Floats) -> Floats:
         """Each integer in turn goes to the nearer side, unless the other suits the constraints."""
         d, sizes = d.copy(), np.linalg.norm(jacobian, axis=1) + 1e-100
-        for k in np.flatnonzero(self._units):
+        for k in integers:
             count = np.round(d[k] / self._units[k], 6)
             shifts = np.array([np.floor(count), np.ceil(count)]) * self._units[k] - d[k]
             after = c + np.outer(shifts, jacobian[:, k])

@@ -71,7 +71,8 @@ class Descend(Move):
         if self._interpolates and is_stuck and not sqp.optimum_at(best_point(evaluator)):
             restart_while_gaining(state.space, self._rng, end - n_asked(evaluator))
         multipliers = None if descent.met_kinks else descent.model.multipliers  # unsure at a kink
-        return Outcome(multipliers=multipliers, wants_groups=self._ungrouped)
+        to_repair = None if waits or (best := best_point(evaluator)).violation == 0 else best
+        return Outcome(to_repair, multipliers=multipliers, wants_groups=self._ungrouped)
 
     def _without_groups(self, state: State, descent: Descent, n_evals: int) -> None:
         evaluator, size = state.task.evaluator, state.space.gradient_cost

@@ -15,7 +15,7 @@ _SHARE = 0.25  # of a turn, for each of the two methods
 
 
 class Repair(Move):
-    """Gauss-Newton steps, then block BFGS on the violation where kinks spoil their last bit."""
+    """Gauss-Newton steps, then block BFGS on the violation if they fail, or kinks spoil the end."""
 
     name = "repair"
 
@@ -32,7 +32,8 @@ class Repair(Move):
         assert point is not None
         near = repair(evaluator, point, int(_SHARE * n_evals))
         on_its_way = 0 < near.violation < NEARLY * point.violation
-        if on_its_way and lead(near, best_point(evaluator)) > AGREE:
+        best = best_point(evaluator)
+        if best.violation > 0 or (on_its_way and lead(near, best) > AGREE):
             self._search = self._search or state.coevolution.aside(WeightedViolation(), near)
             self._search.context.point = near
             self._search.descend(int(_SHARE * n_evals))

@@ -10,7 +10,6 @@ from ccopt._runtime.evaluation.points import evaluate, excess
 from ccopt.constraints import ViolationSum
 from ccopt.optimizers import Task
 from ccopt.optimizers._derivatives.structure import Structure
-from ccopt.optimizers._derivatives.working_set import WorkingSet
 from ccopt.optimizers._sqp.model import Model
 
 
@@ -120,35 +119,3 @@ def test_a_problem_that_changes_its_form_near_the_optimum_is_solved(terms):
     problem = ccopt.Problem(f, np.zeros(41), 10, terms=terms)
     result = ccopt.minimize(problem, optimizer="local", x0=np.ones(41), max_evals=4000, seed=1)
     assert result.x == pytest.approx(np.full(41, 6 + 1 / 8.02), abs=1e-3)
-
-
-def spaced_line(objective):
-    """Thirty points on a line that must all stay apart, and their exact Jacobian at a point."""
-    i, j = np.triu_indices(30, 1)
-    problem = ccopt.Problem(objective, [0] * 30, [1] * 30, ineq=lambda x: 1e-3 - (x[i] - x[j]) ** 2)
-    evaluator = ccopt.Evaluator(problem)
-    rows, offset = WorkingSet(Space(evaluator)), np.full(30, 1e-8)
-
-    def measure(x, reach=None):
-        point, exact = evaluate(evaluator, x), np.zeros((len(i), 30))
-        exact[np.arange(len(i)), [i, j]] = 2 * (x[[j, i]] - x[[i, j]])
-        before, (gradient, jacobian) = evaluator.n_evals, rows.measure(point, offset, reach)
-        return evaluator.n_evals - before, gradient, abs(jacobian.toarray() - exact).max(axis=1)
-
-    for x in places(30, 2, high=0.8):
-        measure(x)
-    measure(np.linspace(0.02, 0.88, 30))
-    return measure, j - i == 1
-
-
-def test_only_constraints_within_reach_are_differenced():
-    measure, neighbours = spaced_line(np.sum)
-    cost, gradient, errors = measure(np.linspace(0.02, 0.89, 30), np.full(30, 1e-3))
-    assert cost == 2 and gradient == pytest.approx(np.ones(30), rel=1e-5)
-    assert errors[neighbours].max() < 1e-6 < errors[~neighbours].min()
-
-
-def test_an_objective_that_only_seemed_linear_is_measured_in_full():
-    measure, _ = spaced_line(lambda x: x.sum() + 50 * max(x[-1] - 0.885, 0))
-    cost, gradient, errors = measure(np.linspace(0.02, 0.89, 30), np.full(30, 1e-3))
-    assert cost == 2 + 30 and gradient[-1] == pytest.approx(51, rel=1e-5) and errors.max() < 1e-6

@@ -10,7 +10,7 @@ from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
 from ccopt._runtime.evaluation.points import Point, best_point, evaluate, excess
 
-from ..._interpolation.stages import descend_once, suits
+from ..._interpolation.stages import descend_once, restart_while_gaining, suits
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.choice import choose
 from ..._separable.samples import Samples
@@ -19,6 +19,7 @@ _REFINEMENTS = 12  # each narrows the gaps around a choice at least twofold, and
 _MARGIN = 3e-6  # of a row's size: just above the tolerance of the program's solver
 # Sizes of the core in turns without a gain. A small one is solved exactly, and a large one is not.
 _CORES = 40, 300, 20, 100
+_RESTARTS = 10  # evaluations for each variable, after the first descent on an interpolation model
 _POLISH = 10  # evaluations for each continuous variable, in steps that meet kinks
 _POLISH_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
 _TIDY_DIGITS = 5  # of a range, in a value that round-off may have missed
@@ -31,6 +32,9 @@ class IntegerProgram(Move):
     While the functions add up over the variables, one set of samples serves for good and is
     refined around each choice. Otherwise a trust region limits how many variables change, as in
     local branching (Fischetti and Lodi, 2003), and each better point is sampled anew.
+
+    Where evaluations are dear and all integers have many values, a descent on an interpolation
+    model goes first.
     """
 
     name = "integer program"
@@ -50,6 +54,7 @@ class IntegerProgram(Move):
             start = min(evaluate(evaluator, x), start, key=lambda point: not point.finite)
             if suits(relaxed := Space(evaluator, relaxed=True), start):
                 descend_once(relaxed, start, self._rng, afresh=False)
+                restart_while_gaining(relaxed, self._rng, _RESTARTS * relaxed.size)
                 start = best_point(evaluator)
         found = self._descend(state, start, end)
         self._n_idle = 0 if found.clearly_beats(state.best) else self._n_idle + 1
