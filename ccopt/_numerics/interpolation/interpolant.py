@@ -94,8 +94,9 @@ class Interpolant:
         explained = (basis * np.linalg.solve(self._system, basis.mT).mT).sum(axis=2, keepdims=True)
         return abs((own - 2 * squared**1.5 - explained) * self._unit**3)[..., 0]
 
-    def errors_left_out(self, count: int) -> Floats:
-        """Those at the first `count` points, if each in turn were left out (Rippa, 1999)."""
+    def errors_left_out(self, most: int) -> Floats:
+        """Those at the first few points, if each in turn were left out (Rippa, 1999)."""
+        count = np.clip(self._points.shape[1] - self._points.shape[2] - 2, 1, most)
         picks = np.eye(self._system.shape[1], count)[None]
         inverse = np.linalg.solve(self._system, picks).diagonal(axis1=1, axis2=2)
         return abs(

@@ -51,7 +51,9 @@ class InterpolationModel:
         self, offsets: Floats, changes: Floats, reads: Mask, wanted: Mask, kernel: Kernel
     ) -> None:
         (k, n), counts = offsets.shape, reads.sum(axis=1)
-        self._shape, self._n_spare, self._batches = reads.shape, k - n, list[_Systems]()
+        self._shape, self._batches = reads.shape, list[_Systems]()
+        # The origin pads a system whose variables no point has moved.
+        offsets, changes = (np.pad(each, ((1, 0), (0, 0))) for each in (offsets, changes))
         left, dense = wanted & (counts > 0) & (counts <= n / 2), wanted.copy()
         if len(rows := np.flatnonzero(left & (counts <= _SPARSE))[:_SPARSE_OUTPUTS]):
             self._add(rows[:, None], reads[rows], offsets, changes, _SPARSE_POINTS, _SPARSE_KERNEL)
@@ -98,7 +100,7 @@ class InterpolationModel:
 
     def misfit(self, weights: Floats) -> float:
         """The mean logarithm of the dense outputs' weighted errors at points that are left out."""
-        errors = self._dense.fit.errors_left_out(min(self._n_spare - 2, _LEFT_OUT))[0]
+        errors = self._dense.fit.errors_left_out(_LEFT_OUT)[0]
         logarithms = np.log(errors @ weights[self._dense.rows[0]] + 1e-300)
         return float(np.nan_to_num(logarithms.mean(), nan=np.inf))
 
@@ -113,9 +115,8 @@ class InterpolationModel:
         keys = np.linalg.norm(own, axis=2) + 1e-3 * own @ np.sin(1.0 + np.arange(own.shape[2]))
         order = np.argsort(keys, axis=1)
         distinct = np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=0.0) > _SAME
-        first = np.argsort(~distinct, axis=1, kind="stable")[
-            :, : min(k, distinct.sum(axis=1).max())
-        ]
+        count = max(min(k, distinct.sum(axis=1).max()), 1)
+        first = np.argsort(~distinct, axis=1, kind="stable")[:, :count]
         near, used = np.take_along_axis(order, first, 1), np.take_along_axis(distinct, first, 1)
         points = np.take_along_axis(own, near[..., None], axis=1)
         fit = Interpolant(points, changes[near[..., None], rows[:, None]], used, kernel)
