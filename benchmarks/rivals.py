@@ -1,4 +1,4 @@
-"""What a user would write in an afternoon: SLSQP restarted or hopping, and annealing. Untuned."""
+"""What a user would write in an afternoon: SLSQP restarted or hopping, annealing, CMA-ES. Untuned."""
 
 import contextlib
 
@@ -18,9 +18,13 @@ class _Counter:
     def __call__(self, x):
         if self.n >= self.max_evals:
             raise Finished
-        problem = self.case.problem
-        functions = problem.objective, problem.ineq, problem.eq
-        f, g, h = (each(x) if each else np.empty((len(x), 0)) for each in functions)
+        problem, none = self.case.problem, np.empty((len(x), 0))
+        if problem.combined:
+            f, g, h = (*problem.objective(x), none)[:3]
+        else:
+            f, g, h = (
+                fn(x) if fn else none for fn in (problem.objective, problem.ineq, problem.eq)
+            )
         feasible = (g <= 0).all(1) & (abs(h) <= EQ_TOL).all(1)
         values = np.where(feasible, f, np.inf)[: self.max_evals - self.n]
         if values.min() < self.best:
@@ -105,6 +109,21 @@ def annealing(count, rng):
         if new_f - f + weight * (new_violation - violation) <= temperature * rng.exponential():
             x, f, violation = y, new_f, new_violation
         weight = min(max(weight * (1.001 if violation > 0 else 0.999), 1e-5), 10)
+
+
+def cma_es(count, rng):
+    """pycma in the unit box, with ten times the objective's size on each unit of violation."""
+    import cma
+
+    case, start = count.case, _unit(count, count.case.x0, rng)
+    lower, width = case.problem.lower, case.problem.upper - case.problem.lower
+    options = {"bounds": [0, 1], "verbose": -9, "seed": int(rng.integers(1, 2**31))}
+    search = cma.CMAEvolutionStrategy(start, 0.1, options)
+    while True:
+        x = lower + np.array(asked := search.ask()) * width
+        f, g, h = count(np.where(case.problem.integrality, np.rint(x), x))
+        violation = np.maximum(g, 0).sum(axis=1) + abs(h).sum(axis=1)
+        search.tell(asked, list(f + 10 * abs(case.optimum) * violation))
 
 
 def rivals_for(case: Case) -> tuple:
