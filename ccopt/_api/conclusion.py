@@ -9,9 +9,9 @@ import numpy as np
 from ccopt._api.explain.gains import negated
 from ccopt._api.optimum import ReportedOptimum
 from ccopt._api.result import Result
-from ccopt._problem.arrays import Floats
+from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.names import printable
-from ccopt._problem.problem import Problem
+from ccopt._problem.problem import Problem, own_value
 from ccopt._runtime.domain.domain import Domain, box_around
 from ccopt._runtime.evaluation.ledger import Ledger
 from ccopt._runtime.evaluation.noise import Noise
@@ -19,7 +19,8 @@ from ccopt._runtime.evaluation.repeats import column_name
 from ccopt._runtime.program.kinds import about_objective
 from ccopt._runtime.program.program import Program
 
-_EQUALITIES_NAMED = 3
+_EQUALITIES_NAMED = _KINKS_NAMED = 3
+_RECENT = 0.5  # the last share of a run: a near miss from before it has had time to be repaired
 _JITTER = 1e-6  # of an output's size: less scatter than this does not limit a converged run
 
 
@@ -87,6 +88,42 @@ def about_jitter(result: Result, noise: Noise) -> str | None:
     return (
         f"{column_name(i)} jitters by about {deviation[i]:.1g} between nearby points, which limits "
         "the accuracy: tighten the model's own tolerances, or return more digits"
+    )
+
+
+def about_kinks(result: Result, kinked: Indices, ledger: Ledger) -> str | None:
+    """What to say if kinks in these constraints have kept the run from converging."""
+    if result.success or not len(kinked):
+        return None
+    names = ledger.layout.names()
+    listed = ", ".join(printable(names[i]) for i in kinked[:_KINKS_NAMED])
+    if len(kinked) > _KINKS_NAMED:
+        listed += f" and {len(kinked) - _KINKS_NAMED:,} more"
+    return (
+        f"the search was held back by what seem to be kinks in {listed}: if a constraint takes a "
+        "max, min, abs or percentile, return its pieces as separate rows"
+    )
+
+
+def about_near_miss(result: Result, problem: Problem, ledger: Ledger) -> str | None:
+    """What to say if a far better point than the result was only nearly feasible.
+
+    With integer variables, a small violation does not show that a feasible point is near.
+    """
+    if result.success or not result.feasible or ledger.best is None or np.any(problem.integrality):
+        return None
+    if (miss := ledger.near_misses.far_better_than(ledger.best.values)) is None:
+        return None
+    since = result.n_evals - miss.n_evals
+    outlook = (
+        "a longer run would probably make it feasible"
+        if since < _RECENT * result.n_evals
+        else f"the {since:,} evaluations since have not made it feasible, so a longer run may not "
+        "either: check that the model can meet the constraints' tolerances"
+    )
+    return (
+        f"a far better point was only nearly feasible, with the objective "
+        f"{own_value(problem, miss.f):.6g} and the violation {miss.violation:.2g}, and {outlook}"
     )
 
 

@@ -14,8 +14,15 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ccopt._api import shared_files
-from ccopt._api.conclusion import about_jitter, explained, in_own_terms
+from ccopt._api.conclusion import (
+    about_jitter,
+    about_kinks,
+    about_near_miss,
+    explained,
+    in_own_terms,
+)
 from ccopt._api.explain.idle import note_occupancy
+from ccopt._api.kink_check import KinkCheck
 from ccopt._api.noise_check import NoiseCheck
 from ccopt._api.optimum import Optima
 from ccopt._api.reevaluation import Reevaluation
@@ -203,8 +210,12 @@ class Run:
         is_enumerated = evaluator.knowledge.memory.holds_every_point and not noise
         plain.converged = plain.feasible and is_enumerated
         result = explained(plain, self.problem, self.ledger, evaluator.domain, optimum, target)
-        if jitter := about_jitter(result, evaluator.knowledge.noise):
-            result.message += f"; {jitter}"
+        obstacles = [
+            about_jitter(result, evaluator.knowledge.noise),
+            about_kinks(result, self._kink_check.kinked(), self.ledger),
+            None if noise else about_near_miss(result, self.problem, self.ledger),
+        ]
+        result.message = "; ".join(filter(None, [result.message, *obstacles]))
         note_occupancy(result, self._engine.occupancy, self._width)
         return in_own_terms(result, self.problem)
 
@@ -239,6 +250,7 @@ class Run:
         check = NoiseCheck(self.evaluator, ledger, self._engine, n_older)
         self.reevaluation = Reevaluation(self.evaluator, ledger, self.control, check)
         self.optima = Optima(self.evaluator, check.doubt_optimum)
+        self._kink_check = KinkCheck(self.evaluator)
 
     def _groups(self, stored: Any) -> Decomposition | None:
         source = f"the checkpoint {self._path}"
@@ -277,6 +289,8 @@ class Run:
             if searches and self._settings["repair"] and self.reevaluation.is_quiet:
                 self._shared_files.see(points, values)
             self.reevaluation.see(points, values)
+            if self.reevaluation.is_quiet:
+                self._kink_check.check_if_due()
 
     def _after_replay(self) -> None:
         """The checks are not counted here: the run has these points already, and stays the same."""

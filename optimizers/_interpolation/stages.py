@@ -37,7 +37,9 @@ def lead_in(space: Space, start: Point, rng: np.random.Generator) -> Interpolati
     """Descend until exact differences should take over, or again if too little is left for them."""
     descent = descend_once(space, start, rng, afresh=False)
     while descent.rough_outputs().any() and not _can_hand_over(space, descent):
+        space.evaluator.knowledge.kinked = descent.rough_outputs()
         descent = descend_once(space, best_point(space.evaluator), rng, afresh=True)
+    space.evaluator.knowledge.kinked = descent.rough_outputs()
     return descent
 
 

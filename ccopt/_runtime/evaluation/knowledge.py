@@ -18,8 +18,8 @@ class Knowledge:
         supports: The group tests of `ccopt._numerics.probing.supports`, once some have run.
         additive: Which of the objective and `points.excess` have always come out as the sum of
             their changes along single variables. None before the first such sample.
-        kinked: Which columns of `Values.raw` stopped the last descent that was restarted at kinks
-            or jitter. None before the first.
+        kinked: Which columns of `Values.raw` the last descent on an interpolation model found
+            rough, from kinks or jitter. None before the first has ended.
     """
 
     def __init__(

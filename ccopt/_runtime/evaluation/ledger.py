@@ -12,6 +12,7 @@ from ccopt._problem.problem import Problem
 from ccopt._problem.tolerances import EqualitySizes
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.history import History
+from ccopt._runtime.evaluation.near_misses import NearMisses
 from ccopt._runtime.evaluation.trace import Trace, Turn
 
 
@@ -46,6 +47,7 @@ class Ledger:
 
     Attributes:
         settled: How `best` was measured, once it is no longer a single draw.
+        near_misses: The best of the slightly infeasible points.
         trace: Where the evaluations went.
         n_derivatives: The points at which the user's derivatives were called for.
     """
@@ -53,6 +55,7 @@ class Ledger:
     def __init__(self, problem: Problem) -> None:
         self.layout = Layout(problem)
         self.equalities = EqualitySizes()
+        self.near_misses = NearMisses()
         self.n_evals = self.n_failed = self.n_derivatives = 0
         self.eps = EPS
         self.best: Best | None = None
@@ -79,6 +82,8 @@ class Ledger:
         if self.best is None or rank < self.rank:
             self.best, self.rank = Best(points[i].copy(), values[np.array([i])]), rank
             self._improved = not rank.failed
+        if raw.shape[1] > 1 and (len(raw) > 1 or rank.violation > 0):
+            self.near_misses.see(values, self.n_evals - len(raw))
         return values
 
     def close_batch(self, points: Floats, values: Values) -> None:
