@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from benchmarks.paper_claims import mark, show
 from ccopt._api.drawing.axes import STYLE, value_axis
 from ccopt._runs.settings import natural_order
-from ccopt.report._runs import Run, read_runs
+from ccopt.report._runs import FinishedRun, read_runs
 
 SEARCH = 5000  # evaluations a variable
 BASELINE = "random"
@@ -43,7 +43,7 @@ def read(source: Path) -> pd.DataFrame:
     return runs
 
 
-def row_of(run: Run) -> dict[str, object]:
+def row_of(run: FinishedRun) -> dict[str, object]:
     row = {key: run.settings[key] for key in SETTINGS}
     if run.settings.get("problem.constrained"):
         row["problem"] += "_constrained"

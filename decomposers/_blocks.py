@@ -10,7 +10,7 @@ from ccopt._runtime.evaluation.evaluator import Evaluator
 _DEFAULT_GROUPS = 10
 
 
-class Blocks:
+class BlockDecomposer:
     """The options that `Random` and `Fixed` share."""
 
     def __init__(self, n_groups: int | None, group_size: int | None) -> None:

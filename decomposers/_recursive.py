@@ -11,7 +11,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ._differential import Probes
 
 
-class Test(NamedTuple):
+class InteractionTest(NamedTuple):
     """The mixed difference and its threshold, for the objective and each constraint."""
 
     difference: Floats
@@ -32,13 +32,13 @@ class Tester:
         self._before = np.array([at_low, probes.evaluate(self._starts[1:])[0]])
         self._gamma = probes.gamma(np.sqrt(probes.evaluator.dim) + 2)
 
-    def test(self, others: Indices) -> Test:
+    def test(self, others: Indices) -> InteractionTest:
         """Test the group against `others`, for two evaluations."""
         points = self._starts.copy()
         points[:, others] = self._probes.middle[others]
         before, after = self._before, self._probes.evaluate(points)
         difference = (before[0] - before[1]) - (after[0] - after[1])
-        return Test(difference, self._gamma * (abs(before) + abs(after)).sum(axis=0))
+        return InteractionTest(difference, self._gamma * (abs(before) + abs(after)).sum(axis=0))
 
 
 def grow_groups(

@@ -9,7 +9,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
 from ._differential import Probes, run
-from ._recursive import Test, Tester, grow_groups
+from ._recursive import InteractionTest, Tester, grow_groups
 
 
 class ERDG:
@@ -36,7 +36,7 @@ def _interact(probes: Probes, group: Indices, at_low: Floats, others: Indices) -
     return _partners(tester, others, tester.test(others))
 
 
-def _partners(tester: Tester, others: Indices, whole: Test) -> Indices:
+def _partners(tester: Tester, others: Indices, whole: InteractionTest) -> Indices:
     """Bisect `others`, given the test of them all."""
     if not whole.interacts:
         return others[:0]

@@ -10,10 +10,10 @@ from ccopt._plugins.decomposition import Decomposition, check_partition
 from ccopt._problem.errors import InputError
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
-from ._blocks import Blocks
+from ._blocks import BlockDecomposer
 
 
-class Fixed(Blocks):
+class Fixed(BlockDecomposer):
     """Your own groups, or blocks of consecutive variables. It spends no evaluation.
 
     >>> import ccopt

@@ -60,7 +60,7 @@ class GuidedGGA:
 
     def decompose(self, evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
         """Return the sealed groups that were found, and all other variables as one group."""
-        search = _Search(free_variables(evaluator), rng)
+        search = _GuidedRun(free_variables(evaluator), rng)
         found = Decomposition([], complete=False, message=NO_FINITE_PROBE)
         try:
             if len(search.variables) < 2:
@@ -75,7 +75,7 @@ class GuidedGGA:
         found.n_partitions = search.n_partitions
         return found
 
-    def _evolve(self, search: "_Search", evaluator: Evaluator, found: Decomposition) -> None:
+    def _evolve(self, search: "_GuidedRun", evaluator: Evaluator, found: Decomposition) -> None:
         rng = search.rng
         population = [random_partition(search.variables, rng) for _ in range(self.pop_size)]
         fitness = [search.score(partition) for partition in population]
@@ -93,7 +93,7 @@ class GuidedGGA:
         found.message = f"some groups were still unsettled after generation {self.generations}"
 
 
-class _Search:
+class _GuidedRun:
     """The fitness, the operators, and what they have learnt in one run."""
 
     differences: RawDifferences

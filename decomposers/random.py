@@ -6,10 +6,10 @@ from ccopt._plugins.decomposition import Decomposition
 from ccopt._problem.errors import InputError
 from ccopt._runtime.evaluation.evaluator import Evaluator
 
-from ._blocks import Blocks
+from ._blocks import BlockDecomposer
 
 
-class Random(Blocks):
+class Random(BlockDecomposer):
     """Deals the variables into groups at random.
 
     >>> import ccopt

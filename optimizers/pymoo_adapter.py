@@ -129,7 +129,7 @@ class Pymoo:
                 f"the points given to {type(algorithm).__name__} have {points.shape[1]} values; "
                 "they need one for each variable of the problem"
             )
-        return _Search(algorithm, lower, upper, seeds, int(rng.integers(1, 2**31)))
+        return _PymooSearch(algorithm, lower, upper, seeds, int(rng.integers(1, 2**31)))
 
 
 def _start_on_arrays(
@@ -145,7 +145,7 @@ def _stoppable_eigh(matrix: Floats) -> Any:
         raise Overdue from None
 
 
-class _Search(Search):
+class _PymooSearch(Search):
     """One algorithm instance on an unconstrained problem whose objective is the score."""
 
     def __init__(

@@ -5,7 +5,7 @@ import numpy as np
 import ccopt
 from benchmarks.problems.spread import Case
 from ccopt.problems import _cec2013_bases as bases
-from ccopt.problems._blocks import Block, BlockSum
+from ccopt.problems._blocks import BlockSum, RotatedBlock
 
 
 def groups(base: str, sizes: tuple[int, ...], overlap: int = 0, rotate: bool = True) -> Case:
@@ -17,5 +17,5 @@ def groups(base: str, sizes: tuple[int, ...], overlap: int = 0, rotate: bool = T
     for size, weight in zip(sizes, rng.permutation(np.logspace(0, 6, len(sizes))), strict=True):
         own, first = order[first : first + size], first + size - overlap
         rotation = np.linalg.qr(rng.normal(size=(size, size)))[0] if rotate else None
-        blocks.append(Block(getattr(bases, base), own, shift[own], rotation, weight))
+        blocks.append(RotatedBlock(getattr(bases, base), own, shift[own], rotation, weight))
     return Case(ccopt.Problem(BlockSum(blocks), [-100] * dim, 100, vectorized=True), 0.0)

@@ -12,7 +12,7 @@ from ccopt._files.evaluations import Column
 from ccopt._files.variables import Variables, rows_by_number
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.bounds import finite_limits
-from ccopt._problem.calls import Outcome, total
+from ccopt._problem.calls import CallResult, total
 from ccopt._problem.errors import InputError
 from ccopt._problem.layout import Layout
 from ccopt._problem.partition import some
@@ -78,7 +78,7 @@ def take_up(given: Evaluated, evaluator: RunEvaluator, layout: Layout, problem: 
     if not len(rows := rows[~np.isnan(returned[rows]).any(axis=1)]):
         warnings.warn(f"{given.source} is not used: no row has all its values", stacklevel=1)
         return
-    if (best := _best(rows, layout.values([Outcome(returned, layout.n_ineq)]))) != first:
+    if (best := _best(rows, layout.values([CallResult(returned, layout.n_ineq)]))) != first:
         fresh = evaluator.evaluate(given.points[[best]])
     then, now = returned[best], fresh.returned[0]
     sizes = np.median(np.where(np.isfinite(returned), abs(returned), 0.0)[rows], axis=0)

@@ -9,7 +9,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 
 from ccopt._files.cells import is_number
-from ccopt._files.evaluations import Column, RunReader, Runs, nomad_words
+from ccopt._files.evaluations import Column, EvaluationTable, RunReader, nomad_words
 from ccopt._files.variables import Variables
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import as_floats
@@ -27,7 +27,7 @@ _MOST_NUMBERS = 2**24
 _MOST_UNPACKED = 2**31  # bytes in an .npz file
 
 
-def as_runs(problem: Problem, given: Any, source: str) -> tuple[Problem, Runs]:
+def as_runs(problem: Problem, given: Any, source: str) -> tuple[Problem, EvaluationTable]:
     """A checkpoint, a table or a dictionary, as rows of the problem's variables and of values."""
     outputs = None if is_constrained(problem) else ["f"]
     if isinstance(problem.objective, Simulator) and hasattr(problem.objective, "outputs"):
@@ -48,9 +48,9 @@ def as_runs(problem: Problem, given: Any, source: str) -> tuple[Problem, Runs]:
         # Labels of several levels are joined as Optuna joins them.
         words = ["_".join(map(str, k)).strip("_") if type(k) is tuple else str(k) for k in given]
         given = reader.from_columns(words, cells, source).content
-    if isinstance(given, Runs):
+    if isinstance(given, EvaluationTable):
         problem, points = _points(problem, given.x)
-        return problem, Runs(points, given.f, given.others)
+        return problem, EvaluationTable(points, given.f, given.others)
     if not isinstance(given, Mapping):
         raise InputError(
             "evaluated must be a dictionary of 'x', 'f', 'g' and 'h', a DataFrame, a "
@@ -89,7 +89,9 @@ def _arrays(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read evaluated from {path}: {error}") from None
 
 
-def _from_checkpoint(problem: Problem, given: Evaluations, source: str) -> tuple[Problem, Runs]:
+def _from_checkpoint(
+    problem: Problem, given: Evaluations, source: str
+) -> tuple[Problem, EvaluationTable]:
     values, n_ineq = np.c_[given.f, given.g, given.h], given.g.shape[1]
     rows, most = np.arange(len(given)), max(2, _MOST_NUMBERS // len(given.names))
     if len(rows) > most:  # Whatever the tolerances, these hold the best.
@@ -106,17 +108,17 @@ def _from_checkpoint(problem: Problem, given: Evaluations, source: str) -> tuple
         Column(name, "g" if j < n_ineq else "h", column)
         for j, (name, column) in enumerate(zip(given.constraint_names, values.T[1:], strict=False))
     ]
-    return problem, Runs(points, values[:, :1], others)
+    return problem, EvaluationTable(points, values[:, :1], others)
 
 
-def _from_dictionary(problem: Problem, given: Mapping[Any, Any]) -> tuple[Problem, Runs]:
+def _from_dictionary(problem: Problem, given: Mapping[Any, Any]) -> tuple[Problem, EvaluationTable]:
     for key in given:
         refuse_unknown("key of evaluated", key, ("x", "f", "g", "h"))
     if missing := [key for key in "xf" if given.get(key) is None]:
         raise InputError(f"evaluated needs 'x' and 'f', and lacks {missing[0]!r}")
     problem, points = _points(problem, given["x"])
     if not (n := len(points)):
-        return problem, Runs(points, np.empty((0, 1)), [])
+        return problem, EvaluationTable(points, np.empty((0, 1)), [])
     others = []
     for key, function in (("g", problem.ineq), ("h", problem.eq)):
         part: Any = given.get(key)
@@ -131,7 +133,7 @@ def _from_dictionary(problem: Problem, given: Mapping[Any, Any]) -> tuple[Proble
         if columns and function is None and not (problem.combined or problem.constraints):
             raise InputError(f"evaluated has {key!r}, but the problem has no such constraints")
         others += columns
-    return problem, Runs(points, _rows("f", given["f"], n), others)
+    return problem, EvaluationTable(points, _rows("f", given["f"], n), others)
 
 
 def _points(problem: Problem, given: Any) -> tuple[Problem, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from ccopt._api.noise_check import NoiseCheck
 from ccopt._api.shortlist import Shortlist
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.errors import Stopped
 from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.control import Control
@@ -137,7 +137,7 @@ class Reevaluation:
         if count := int(fresh.counts[0]):
             layout, returned = self._ledger.layout, fresh.means.raw.copy()
             returned[:, 1 : 1 + layout.n_ineq] += layout.ineq_tol
-            values = layout.values([Outcome(returned, layout.n_ineq)])
+            values = layout.values([CallResult(returned, layout.n_ineq)])
             error = f", with a standard error of {fresh.deviation[0] / count**0.5:.2g} in fun"
             note = f"the result is the mean of {count} fresh evaluations{error * (count > 1)}"
             self._ledger.settle(Best(fresh.points[0], values), note)

@@ -31,7 +31,7 @@ from ccopt._api.settings import describe_run
 from ccopt._plugins.decomposition import Decomposition, checked, from_dict
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import midpoint
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.checks import number_between, refuse_unknown, whole_number
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, own_value, searched
@@ -317,7 +317,7 @@ class Run:
             self._begin_leg()
 
     @spared
-    def _recognize(self, checkpoint: Checkpoint) -> list[tuple[Floats, Outcome]]:
+    def _recognize(self, checkpoint: Checkpoint) -> list[tuple[Floats, CallResult]]:
         self._recognized = True
         recognition = Recognition(checkpoint.journal, self.ledger, self._engine, self.control)
         if self._engine.calls_functions:

@@ -112,7 +112,7 @@ def scipy_method(
             message = "Initial guess is not within the specified bounds"
             warnings.warn(message, OptimizeWarning, stacklevel=3)
         start = inside
-    steps = _Steps(callback, problem.maximize)
+    steps = _Iterations(callback, problem.maximize)
     known = {name: value for name, value in options.items() if name in valid}
     try:
         result = minimize(
@@ -146,7 +146,7 @@ def scipy_method(
     )
 
 
-class _Steps:
+class _Iterations:
     """Counts the new best points, SciPy's iterations, and shows each to SciPy's callback."""
 
     def __init__(self, callback: Callable[..., Any] | None, maximize: bool) -> None:

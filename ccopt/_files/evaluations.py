@@ -47,7 +47,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class EvaluationTable:
     """A row for each evaluation. Which of the `others` are constraints, the functions will show."""
 
     x: Floats
@@ -69,7 +69,7 @@ class RunReader:
     outputs: Sequence[str] | None
     has_terms: bool
 
-    def from_file(self, path: PathLike) -> Runs | dict[str, Any]:
+    def from_file(self, path: PathLike) -> EvaluationTable | dict[str, Any]:
         """The file's table, or the lists that it holds in a JSON dictionary."""
         source = Source(path, self.variables)
         if isinstance(content := source.content, dict) and isinstance(content.get("f"), list):
@@ -99,7 +99,7 @@ class RunReader:
         return self.from_columns(header or [""] * len(columns), columns, table.path)
 
     def from_columns(self, words: list[str], cells: list[Any], path: PathLike) -> Reading:
-        """The `Runs` in columns, each of which is an array of numbers or a list of texts."""
+        """The `EvaluationTable` in columns, each an array of numbers or a list of texts."""
         columns, failed = [], np.zeros(len(cells[0]) if cells else 0, dtype=bool)
         for word, texts in zip(words, cells, strict=True):
             if word.lower() in ("state", "status") and isinstance(texts, list):
@@ -119,7 +119,7 @@ class RunReader:
         f = f or [c for c in rest if not c.kind]
         if len(f) != 1 and not (f and self.has_terms):
             raise _unclear(path, "which column holds the objective", columns)
-        runs = Runs(
+        runs = EvaluationTable(
             np.column_stack([columns[j].values for j in x]),
             np.where(failed[:, None], np.nan, np.column_stack([c.values for c in f])),
             [c for c in rest if not any(c is each for each in f)],

@@ -60,13 +60,13 @@ def _read(raw: Table, variables: Variables) -> Reading:
         nonlocal is_final
         for number in [variables.find] * bool(variables.names) + [whole, x_number]:
             with suppress(InputError):  # No line is written in this way.
-                table = headed(raw, _Layouts(raw, variables, number).holds, variables)
+                table = headed(raw, _GroupReadings(raw, variables, number).holds, variables)
                 is_final |= Role.GROUP in map(role, table.header) and not table.is_free_text
-                if (layouts := _Layouts(table, variables, number)).data:
+                if (layouts := _GroupReadings(table, variables, number)).data:
                     yield from layouts.tiers()
         with suppress(InputError):  # What is left is the names of groups, or unknown variables.
             table = headed(raw, lambda cell: not role(cell), variables)
-            yield [_Layouts(table, variables, whole).in_turn]
+            yield [_GroupReadings(table, variables, whole).in_turn]
 
     try:
         return agreed(tiers(), raw.path, _ADVICE)
@@ -75,7 +75,7 @@ def _read(raw: Table, variables: Variables) -> Reading:
 
 
 @dataclass(frozen=True)
-class _Layouts:
+class _GroupReadings:
     """The readings of a table in which `number` tells the variable that a word stands for."""
 
     table: Table

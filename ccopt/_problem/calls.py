@@ -13,7 +13,7 @@ from ccopt._problem.names import Part, by_name, is_dictionary
 from ccopt._problem.problem import Problem
 from ccopt._problem.returns import (
     DOUBT,
-    Blocks,
+    JacobianBlocks,
     NoReturn,
     WrongReturn,
     as_block,
@@ -43,7 +43,7 @@ _TWO_FORMS = (
 )
 
 
-class Outcome(NamedTuple):
+class CallResult(NamedTuple):
     """What came of some points.
 
     Attributes:
@@ -62,26 +62,26 @@ class Outcome(NamedTuple):
     error: BaseException | None = None
     parts: tuple[Part, ...] = ()
     terms: Floats | None = None
-    derivatives: list[Blocks] | None = None
+    derivatives: list[JacobianBlocks] | None = None
 
-    def rows(self, rows: slice) -> "Outcome":
+    def rows(self, rows: slice) -> "CallResult":
         """A copy of some rows."""
         terms = None if self.terms is None else self.terms[rows].copy()
         derivatives = self.derivatives and self.derivatives[rows]
         return self._replace(raw=self.raw[rows].copy(), terms=terms, derivatives=derivatives)
 
     @staticmethod
-    def failure(n_points: int, error: BaseException | None = None) -> "Outcome":
+    def failure(n_points: int, error: BaseException | None = None) -> "CallResult":
         """Points that gave no values."""
-        return Outcome(np.full((n_points, 1), np.nan), None, EPS, error)
+        return CallResult(np.full((n_points, 1), np.nan), None, EPS, error)
 
 
-def call(problem: Problem, points: Floats) -> Outcome:
+def call(problem: Problem, points: Floats) -> CallResult:
     """Evaluate one row, or several of a vectorized problem. Exceptions are returned, not raised."""
     try:
         return _Call(problem, points).run()
     except (Exception, SystemExit) as error:
-        return Outcome.failure(len(points), error)
+        return CallResult.failure(len(points), error)
 
 
 def total(terms: Floats, form: bool | str = True) -> Floats:
@@ -110,7 +110,7 @@ class _Call:
         self.columns: dict[str, list[Floats]] = {"g": [], "h": []}
         self.parts: list[tuple[Any, ...]] = []
 
-    def run(self) -> Outcome:
+    def run(self) -> CallResult:
         problem, args, n = self.problem, self.problem.args, len(self.points)
         shaped = self.points if len(problem.shape) == 1 else self.points.reshape(n, *problem.shape)
         # Each function gets its own copy, since it may change its argument.
@@ -137,14 +137,14 @@ class _Call:
         for constraint in problem.constraints:
             self.add_range(constraint, shaped)
         if not (self.parts or problem.combined or self.gave_up):
-            return Outcome(objective, 0, self.eps, None, (), terms, derivatives)
+            return CallResult(objective, 0, self.eps, None, (), terms, derivatives)
         ineqs, eqs = self.columns.values()
         raw = np.concatenate([objective, *ineqs, *eqs], axis=1)
         if self.gave_up or (raw.shape[1] == 1 and np.isnan(raw).all()):
-            return Outcome.failure(n)
+            return CallResult.failure(n)
         parts = tuple(map(Part._make, self.parts)) if self.named else ()
         n_ineq = sum([part.shape[1] for part in ineqs])
-        return Outcome(raw, n_ineq, self.eps, None, parts, terms, derivatives)
+        return CallResult(raw, n_ineq, self.eps, None, parts, terms, derivatives)
 
     def value_of(self, name: str, returned: Any) -> Any:
         """The value in a pair of value and derivative. A point that fails needs no pair."""
@@ -158,12 +158,14 @@ class _Call:
             f"with {name}=True, {function} must return (value, derivative), got {returned!r:.80}"
         )
 
-    def derivatives(self, objective: Floats, terms: Floats | None) -> list[Blocks]:
+    def derivatives(self, objective: Floats, terms: Floats | None) -> list[JacobianBlocks]:
         """Those of the pairs, for each point that has not failed."""
         problem, n = self.problem, len(self.points)
         n_ineq, n_eq = (sum(part.shape[1] for part in parts) for parts in self.columns.values())
         sizes = {"jac": 1 if terms is None else terms.shape[1], "ineq_jac": n_ineq, "eq_jac": n_eq}
-        found: list[Blocks] = [{DOUBT: _TWO_FORMS} if self.has_two_forms else {} for _ in range(n)]
+        found: list[JacobianBlocks] = [
+            {DOUBT: _TWO_FORMS} if self.has_two_forms else {} for _ in range(n)
+        ]
         sound = np.flatnonzero(~np.isnan(objective[:, 0]) & (not self.gave_up))
         for name, returned in self.paired.items() if len(sound) else ():
             try:

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices
-from ccopt._problem.calls import EPS, Outcome
+from ccopt._problem.calls import EPS, CallResult
 from ccopt._problem.errors import InputError
 from ccopt._problem.limits import MAX_CONSTRAINTS
 from ccopt._problem.names import Labels, Part, constraint_labels
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import DOUBT, Blocks, WrongReturn, n_entries
+from ccopt._problem.returns import DOUBT, JacobianBlocks, WrongReturn, n_entries
 from ccopt._problem.tolerances import for_each
 from ccopt._problem.values import Values, objective_parts
 
@@ -48,7 +48,7 @@ class Layout:
         """The constraints' names, inequalities first."""
         return [name for labels in self._labels(self.parts) for name, _ in labels]
 
-    def learn(self, outcome: Outcome) -> WrongReturn | None:
+    def learn(self, outcome: CallResult) -> WrongReturn | None:
         """Take the layout from the first outcome that has one; return what is wrong with others."""
         n_ineq, width = outcome.n_ineq, outcome.raw.shape[1]
         if n_ineq is None:
@@ -83,7 +83,7 @@ class Layout:
         """From here on, treat the objective as one number."""
         self.keeps_terms, self.n_terms = False, 0
 
-    def values(self, outcomes: list[Outcome]) -> Values:
+    def values(self, outcomes: list[CallResult]) -> Values:
         """The outcomes as one batch, where points without values are rows of NaN."""
         rows = [self._rows(outcome) for outcome in outcomes] or [np.empty((0, self.width))]
         # Always in C order: sums along a row round differently in Fortran order.
@@ -97,7 +97,7 @@ class Layout:
         shifted[:, 1 : 1 + self.n_ineq] -= self.ineq_tol
         return Values(shifted, self.n_ineq, self.eq_tol, raw, terms, elements, derivatives)
 
-    def _derivatives(self, outcomes: list[Outcome]) -> list[Blocks]:
+    def _derivatives(self, outcomes: list[CallResult]) -> list[JacobianBlocks]:
         found = [
             self._in_first_order(blocks, outcome)
             for outcome in outcomes
@@ -109,7 +109,7 @@ class Layout:
             self.n_derivatives = max(self.n_derivatives, sum(map(n_entries, blocks.values())))
         return found
 
-    def _in_first_order(self, blocks: Blocks, outcome: Outcome) -> Blocks:
+    def _in_first_order(self, blocks: JacobianBlocks, outcome: CallResult) -> JacobianBlocks:
         """The rows of derivatives follow their values, if a dictionary lists those otherwise."""
         if not (self._orders and outcome.parts in self._orders):
             return blocks
@@ -120,7 +120,7 @@ class Layout:
             for name, block in blocks.items()
         }
 
-    def _terms(self, outcomes: list[Outcome], n_points: int) -> Floats:
+    def _terms(self, outcomes: list[CallResult], n_points: int) -> Floats:
         terms, end = np.empty((n_points, self.n_terms)), 0
         for outcome in outcomes:
             own = outcome.terms
@@ -128,7 +128,7 @@ class Layout:
             terms[end : (end := end + len(outcome.raw))] = own if fits else np.nan
         return terms
 
-    def _rows(self, outcome: Outcome) -> Floats:
+    def _rows(self, outcome: CallResult) -> Floats:
         raw = outcome.raw
         if outcome.n_ineq != self.n_ineq or raw.shape[1] != self.width:
             return np.full((len(raw), self.width), np.nan)
@@ -175,13 +175,13 @@ class Layout:
         return constraint_labels(parts, self._problem.constraints)
 
 
-def as_outcome(values: Values, eps: float = EPS) -> Outcome:
+def as_outcome(values: Values, eps: float = EPS) -> CallResult:
     """The inverse of `Layout.values`."""
     parts = objective_parts(values)
-    return Outcome(values.returned, values.n_ineq, eps, None, (), parts, values.derivatives)
+    return CallResult(values.returned, values.n_ineq, eps, None, (), parts, values.derivatives)
 
 
-def _all_failed(outcome: Outcome) -> bool:
+def _all_failed(outcome: CallResult) -> bool:
     """Failed points may have any shape."""
     return bool(np.isnan(outcome.raw).any(axis=1).all())
 

@@ -13,9 +13,9 @@ from ccopt._problem.sparse_tensors import as_scipy
 
 # A Jacobian with a row for each value and a column for each variable: an array, or a CSR matrix.
 # A text in its place says why there is none.
-Block: TypeAlias = Any
+JacobianBlock: TypeAlias = Any
 # The Jacobians at one point, each under the name of the argument that gave it.
-Blocks: TypeAlias = dict[str, Block]
+JacobianBlocks: TypeAlias = dict[str, JacobianBlock]
 # Under this name stands a text, if the gradient may really be the constraints.
 DOUBT = "doubt"
 
@@ -35,7 +35,7 @@ def plain(returned: Any) -> Any:
     return returned
 
 
-def as_block(name: str, returned: Any, n_rows: int, shape: tuple[int, ...]) -> Block:
+def as_block(name: str, returned: Any, n_rows: int, shape: tuple[int, ...]) -> JacobianBlock:
     """A copy of the Jacobian of `n_rows` values at a point of this shape, in its own precision."""
     dim = math.prod(shape)
     if is_dictionary(returned):
@@ -89,7 +89,7 @@ def in_order(name: str, returned: Any, keys: Sequence[str | None]) -> Any:
     return {key: parts[str(key)] for key in keys}
 
 
-def n_entries(block: Block) -> int:
+def n_entries(block: JacobianBlock) -> int:
     """How many numbers it stores."""
     return 0 if isinstance(block, str) else int(block.size)
 
@@ -114,7 +114,7 @@ def _array(name: str, returned: Any) -> Any:
     return values if values.dtype.kind == "f" else values.astype(float)
 
 
-def _stacked(name: str, parts: list[Any], n_rows: int, shape: tuple[int, ...]) -> Block:
+def _stacked(name: str, parts: list[Any], n_rows: int, shape: tuple[int, ...]) -> JacobianBlock:
     from scipy import sparse
 
     parts = [

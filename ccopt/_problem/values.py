@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ccopt._problem.arrays import Floats, Indices, Mask
-from ccopt._problem.returns import Blocks
+from ccopt._problem.returns import JacobianBlocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Values:
     before_tolerance: Floats | None = None
     terms: Floats | None = None
     elements: Floats | None = None
-    derivatives: list[Blocks] | None = None
+    derivatives: list[JacobianBlocks] | None = None
 
     def __len__(self) -> int:
         return len(self.raw)

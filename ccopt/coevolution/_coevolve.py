@@ -54,7 +54,7 @@ def coevolve(
     """
     evaluator, found = task.evaluator, task.decomposition
     pack_size, repack, visit = checked_packing(pack_size, repack, visit)
-    context, repairs = Context(task), _Repairs()
+    context, repairs = Context(task), _RepairSchedule()
     free = evaluator.lower < evaluator.upper
     constrained = context.point.values.raw.shape[1] > 1
     must_trade = constrained and not isinstance(task.constraints, AugmentedLagrangian)
@@ -129,7 +129,7 @@ def _carried_over(
     ]
 
 
-class _Repairs:
+class _RepairSchedule:
     """Repairs at set stages of the budget. The search goes on as if they had not happened."""
 
     def __init__(self) -> None:

@@ -80,11 +80,11 @@ class Loop:
             gain = 0.0
         # An expected gain fades as it is pursued, and is never more than the score.
         self._fruitless[k] = cost + (0 if gain else self._fruitless[k])
-        stake = min(self._populations[k].stake, abs(score)) / self._fruitless[k]
+        expected = min(self._populations[k].expected_gain, abs(score)) / self._fruitless[k]
         under_way = self._populations[k].under_way
         self._stalled[k] = not under_way or (self._stalled[k] and not gain)
         self.hopeful |= not self._stalled[k]
-        schedule.record(k, cost, gain, stake, under_way)
+        schedule.record(k, cost, gain, expected, under_way)
         schedule.encourage(self._neighbours[k], _SPILL * gain / cost)
 
 

@@ -32,7 +32,7 @@ class Subpopulation:
         self._known: _Seen | None = None  # the members' values, in the context `_left_at`
         self._left_at: Point | None = None
         self._shifts = 0
-        self._magnitude = self.stake = 0.0
+        self._magnitude = self.expected_gain = 0.0
         self._left_with: tuple[Point, float] | None = None
 
     @property
@@ -57,7 +57,7 @@ class Subpopulation:
         while True:
             parts = search.ask()
             if not len(parts):
-                self.stake = search.stake
+                self.expected_gain = search.stake
                 self._search = self._seeds = self._known = None
                 return
             values, scores = context.try_parts(self.variables, parts)
@@ -66,7 +66,7 @@ class Subpopulation:
                 seen.append(_Seen(parts, values.raw))
             if n_asked(evaluator) >= end and not search.busy:
                 break
-        self.stake = search.stake
+        self.expected_gain = search.stake
         self._left_with = context.point, context.score(context.point)
         if self._additive:
             self._left_at, self._known = context.point, _look_up(search.members(), seen)

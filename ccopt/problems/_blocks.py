@@ -10,7 +10,7 @@ from ccopt.problems._formulas import Formula, rotated
 
 
 @dataclass
-class Block:
+class RotatedBlock:
     """`weight * formula(rotation @ (x[variables] - shift))`, as columns."""
 
     formula: Formula
@@ -29,7 +29,9 @@ class Block:
 class BlockSum:
     """Adds the blocks, and a constant to each column. Without constants, there is one value."""
 
-    def __init__(self, blocks: Sequence[Block], constants: Sequence[float] | None = None) -> None:
+    def __init__(
+        self, blocks: Sequence[RotatedBlock], constants: Sequence[float] | None = None
+    ) -> None:
         self._blocks, self._constants = blocks, constants
         self._variables = np.concatenate([block.variables for block in blocks])
         self._owners = np.repeat(range(len(blocks)), [len(block.variables) for block in blocks])

@@ -13,7 +13,7 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError
-from ccopt.problems._blocks import Block, BlockSum
+from ccopt.problems._blocks import BlockSum, RotatedBlock
 from ccopt.problems._cec2013_bases import (
     Base,
     ackley,
@@ -91,7 +91,7 @@ def cec2013(number: int, *, shuffle: int | None = None) -> KnownProblem:
     )
 
 
-def _terms(number: int, dim: int) -> list[Block]:
+def _terms(number: int, dim: int) -> list[RotatedBlock]:
     spec = importlib.util.find_spec("cec2013lsgo")
     if spec is None or spec.origin is None:
         raise InputError(_INSTALL)
@@ -109,8 +109,8 @@ def _terms(number: int, dim: int) -> list[Block]:
             start = used - k * _OVERLAP if number in (13, 14) else used
             variables = order[start : start + size]
             own = shift[used : used + size] if number == 14 else shift[variables]
-            terms.append(Block(block_base, variables, own, rotations[size], weight))
+            terms.append(RotatedBlock(block_base, variables, own, rotations[size], weight))
             used += size
     if rest_base is not None:
-        terms.append(Block(rest_base, order[used:], shift[order[used:]]))
+        terms.append(RotatedBlock(rest_base, order[used:], shift[order[used:]]))
     return terms

@@ -12,7 +12,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError
 from ccopt.problems import _formulas as base
-from ccopt.problems._blocks import Block, BlockSum
+from ccopt.problems._blocks import BlockSum, RotatedBlock
 from ccopt.problems._data_folder import find_file
 from ccopt.problems._formulas import Formula, columns, sphere, total
 from ccopt.problems._known import KnownProblem
@@ -85,22 +85,24 @@ class _Data:
         """The variables after the first `n_blocks` blocks."""
         return self._order()[sum(map(len, self.blocks()[:n_blocks])) :]
 
-    def over_blocks(self, formula: Formula, rotation: str = "", weigh: bool = False) -> list[Block]:
+    def over_blocks(
+        self, formula: Formula, rotation: str = "", weigh: bool = False
+    ) -> list[RotatedBlock]:
         blocks, parts = self.blocks(), []
         weights = self._numbers("w", len(blocks)) if weigh else np.ones(len(blocks))
         for block, weight in zip(blocks, weights, strict=True):
             n = len(block)
             matrix = self._numbers(f"{rotation}_{n}", n * n).reshape(n, n) if rotation else None
-            parts.append(Block(formula, block, self.shift[block], matrix, weight))
+            parts.append(RotatedBlock(formula, block, self.shift[block], matrix, weight))
         return parts
 
-    def over_all(self, formula: Formula, variables: Indices) -> list[Block]:
-        return [Block(formula, variables, self.shift[variables])]
+    def over_all(self, formula: Formula, variables: Indices) -> list[RotatedBlock]:
+        return [RotatedBlock(formula, variables, self.shift[variables])]
 
-    def over_each(self, formula: Formula, variables: Indices) -> list[Block]:
+    def over_each(self, formula: Formula, variables: Indices) -> list[RotatedBlock]:
         """For a formula that is a sum over single variables."""
         pieces = np.split(variables, range(_PIECE, len(variables), _PIECE))
-        return [Block(formula, piece, self.shift[piece]) for piece in pieces]
+        return [RotatedBlock(formula, piece, self.shift[piece]) for piece in pieces]
 
     def _order(self) -> Indices:
         order = self._numbers("p").astype(np.intp) - 1

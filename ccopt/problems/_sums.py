@@ -38,7 +38,9 @@ class Sum:
         own = [z[:, m] if isinstance(m, slice) else z.take(m, axis=1) for m in self._members]
         return self._formula(*own, *self._coefficients)
 
-    def update(self, terms: Floats, points: Floats, centre: Floats, changes: "_Changes") -> None:
+    def update(
+        self, terms: Floats, points: Floats, centre: Floats, changes: "_MovedEntries"
+    ) -> None:
         """Turn the `terms` of the base points into those of `points - centre`."""
         variables, term_of = self._tables
         places = term_of.take(changes.variables, axis=0).ravel()
@@ -98,7 +100,7 @@ class Sums:
         return terms
 
 
-class _Changes(NamedTuple):
+class _MovedEntries(NamedTuple):
     """The entries in which the even rows differ from one base point, and the odd from another.
 
     Those of the rows in `far`, which have many, are left out.
@@ -110,7 +112,7 @@ class _Changes(NamedTuple):
     far: Indices
 
 
-def _few_changes(points: Floats) -> _Changes | None:
+def _few_changes(points: Floats) -> _MovedEntries | None:
     """There are two base points, since the probes of a group take turns between two."""
     if len(points) < _LEAST_POINTS or points.size < _LEAST_NUMBERS:
         return None
@@ -134,4 +136,4 @@ def _few_changes(points: Floats) -> _Changes | None:
     found = words[marked].view(bool).nonzero()[0]
     found = 8 * marked[found >> 3] + (found & 7)
     rows = found // dim
-    return _Changes(bases, rows, found - rows * dim, far)
+    return _MovedEntries(bases, rows, found - rows * dim, far)

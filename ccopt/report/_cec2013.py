@@ -9,9 +9,9 @@ import pandas as pd
 
 from ccopt._problem.arrays import Floats
 from ccopt.report._numbers import digits_to_tell, value_text
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 from ccopt.report._study import Case, Study, cut_mark
-from ccopt.report._tables import Strong, Table
+from ccopt.report._tables import ReportTable, Strong
 
 _MARKS = (120_000, 600_000, 3_000_000)
 _ZERO = 1e-8  # smaller errors are round-off, and tie
@@ -22,7 +22,7 @@ _SOURCE = (
 )
 
 
-def cec2013_tables(study: Study) -> Iterator[Table]:
+def cec2013_tables(study: Study) -> Iterator[ReportTable]:
     """Nothing, unless the study has full runs on that suite."""
     with (resources.files("ccopt.report") / "cec2013_medians.csv").open() as file:
         published = pd.read_csv(file, index_col="function")
@@ -38,7 +38,9 @@ def cec2013_tables(study: Study) -> Iterator[Table]:
             yield marks
 
 
-def _beside_published(cells: dict[tuple[Case, str], list[Run]], published: pd.DataFrame) -> Table:
+def _beside_published(
+    cells: dict[tuple[Case, str], list[FinishedRun]], published: pd.DataFrame
+) -> ReportTable:
     methods = list(dict.fromkeys(method for _, method in cells))
     rows, is_short = [], False
     for case in dict.fromkeys(case for case, _ in cells):
@@ -65,10 +67,10 @@ def _beside_published(cells: dict[tuple[Case, str], list[Run]], published: pd.Da
     if is_short:
         note += " Rows in which our runs had fewer evaluations are not comparable."
     columns = ["Problem", "Our evaluations", *methods, *published.columns]
-    return Table("fun_published", "CEC 2013 beside published medians", note, columns, rows)
+    return ReportTable("fun_published", "CEC 2013 beside published medians", note, columns, rows)
 
 
-def _at_the_marks(cells: dict[tuple[Case, str], list[Run]]) -> Table:
+def _at_the_marks(cells: dict[tuple[Case, str], list[FinishedRun]]) -> ReportTable:
     rows = []
     for (case, method), runs in cells.items():
         for mark in (mark for mark in _MARKS if mark <= _budget(runs)):
@@ -83,21 +85,21 @@ def _at_the_marks(cells: dict[tuple[Case, str], list[Run]]) -> Table:
         "growth, so a value within a run may be that of up to 1% earlier, and never of later."
     )
     columns = ["Problem", "Method", "Evaluations", "Best", "Median", "Worst", "Mean", "Std"]
-    return Table("fun_marks", "CEC 2013 at the competition's marks", note, columns, rows, 2)
+    return ReportTable("fun_marks", "CEC 2013 at the competition's marks", note, columns, rows, 2)
 
 
-def _budget(runs: Sequence[Run]) -> float:
+def _budget(runs: Sequence[FinishedRun]) -> float:
     """The evaluations that all the runs were allowed. One that stops sooner keeps its value."""
     return min(_allowed(run) for run in runs)
 
 
-def _allowed(run: Run) -> float:
+def _allowed(run: FinishedRun) -> float:
     limit = run.settings.get("max_evals")
     if isinstance(limit, int) and run.settings.get("time_limit") is None:
         return limit
     return float(np.nan_to_num(run.figures["n_evals"]))
 
 
-def _errors(runs: Sequence[Run], n_evals: float) -> Floats:
+def _errors(runs: Sequence[FinishedRun], n_evals: float) -> Floats:
     """The suite's errors are its values."""
     return np.concatenate([run.value_after(np.array([n_evals])) for run in runs])

@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 from ccopt._api.drawing.axes import STYLE, count_axis, value_axis
 from ccopt._api.drawing.groups import draw_groups, legend_handles
 from ccopt._problem.arrays import Floats
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 from ccopt.report._statistics import median_run
 from ccopt.report._study import CUT_SHORT, Case, Study, cut_mark
 from ccopt.report._tables import figure_values, note_on_measure
@@ -94,7 +94,7 @@ def _draw_curves(study: Study, case: Case, violation: bool, axes: Axes) -> None:
     count_axis(axes.xaxis)
 
 
-def _curve(run: Run, grid: Floats, violation: bool) -> Floats:
+def _curve(run: FinishedRun, grid: Floats, violation: bool) -> Floats:
     """The run's best at each count of evaluations; infinite until there is one to show."""
     if violation:
         return run.violation_after(grid)
@@ -103,7 +103,7 @@ def _curve(run: Run, grid: Floats, violation: bool) -> Floats:
     return (run.value_after(grid) - run.sign * run.optimum) / max(1.0, abs(run.optimum))
 
 
-def _most_evaluations(runs: Iterable[Run]) -> float:
+def _most_evaluations(runs: Iterable[FinishedRun]) -> float:
     return max(1, *(np.nan_to_num(run.figures["n_evals"], posinf=1) for run in runs))
 
 

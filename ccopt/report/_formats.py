@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ccopt.report._tables import Strong, Table
+from ccopt.report._tables import ReportTable, Strong
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -42,7 +42,7 @@ def as_csv(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\r\n")
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: ReportTable) -> str:
     """A heading, a pipe table and its note."""
     rule = [":--" if i < table.n_labels else "--:" for i in range(len(table.columns))]
     rows = [table.columns, *table.rows] + ([table.footer] if table.footer else [])
@@ -59,7 +59,7 @@ def markdown_text(text: str) -> str:
     return f"**{plain}**" if isinstance(text, Strong) else plain
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """One float for each page of rows. It needs the package booktabs, and no other."""
     floats, per_page = [], _LATEX_ROWS - _LATEX_ROWS % table.block
     for start in range(0, len(table.rows), per_page):
@@ -84,7 +84,7 @@ def as_latex(table: Table) -> str:
     return "\n".join(floats)
 
 
-def as_latex_document(tables: Sequence[Table], remarks: Sequence[str]) -> str:
+def as_latex_document(tables: Sequence[ReportTable], remarks: Sequence[str]) -> str:
     """All the tables, in a file that compiles as it is."""
     # A page break after each, since LaTeX can hold only so many floats.
     body = "".join(map(as_latex, tables)).replace("\\end{table}\n", "\\end{table}\n\\clearpage\n")

@@ -5,7 +5,7 @@ from typing import Any
 
 from ccopt._runs.remarks import GRPS_DIFF
 from ccopt.report._statistics import TOO_FEW, Comparison
-from ccopt.report._tables import MEASURES, Table, note_on_measure
+from ccopt.report._tables import MEASURES, ReportTable, note_on_measure
 
 WHY_THEY_DIFFER = (
     "The two rankings can differ. A search can find poor groups whose terms of grps_diff cancel, "
@@ -14,7 +14,7 @@ WHY_THEY_DIFFER = (
 )
 
 
-def rank_tables(comparisons: list[Comparison]) -> Iterator[Table]:
+def rank_tables(comparisons: list[Comparison]) -> Iterator[ReportTable]:
     """Wins, ties, losses and mean ranks by each measure, if there is something to compare."""
     study = comparisons[0].study
     is_tested = any(test.mark != TOO_FEW for c in comparisons for test in c.tests.values())
@@ -42,7 +42,7 @@ def rank_tables(comparisons: list[Comparison]) -> Iterator[Table]:
     note += f" {WHY_THEY_DIFFER}" * (len(comparisons) > 1)
     measures = " and by ".join(MEASURES[c.study.measure].lower() for c in comparisons)
     title = f"Overall comparison by {measures}"
-    yield Table(f"{study.measure}_ranks", title, note.strip(), columns, rows)
+    yield ReportTable(f"{study.measure}_ranks", title, note.strip(), columns, rows)
 
 
 def rank_rows(comparisons: list[Comparison]) -> Iterator[dict[str, Any]]:

@@ -30,7 +30,7 @@ _GROUP_FIGURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class FinishedRun:
     """One finished run.
 
     Attributes:
@@ -83,11 +83,11 @@ class Run:
         return np.append(np.inf, values)[np.searchsorted(self.history[:, 0], n_evals, side="right")]
 
 
-def read_runs(root: Path) -> tuple[list[Run], list[str]]:
+def read_runs(root: Path) -> tuple[list[FinishedRun], list[str]]:
     """The finished runs below `root`, and a line for each folder that is left out."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder; name the folder of a sweep")
-    runs: dict[str, Run] = {}
+    runs: dict[str, FinishedRun] = {}
     left_out = []
     for place in _run_folders(root):
         name = place.relative_to(root).as_posix()
@@ -113,7 +113,7 @@ def _run_folders(root: Path) -> list[Path]:
     return found
 
 
-def _read(place: Path, name: str) -> Run:
+def _read(place: Path, name: str) -> FinishedRun:
     if not (place / run_folder.RESULT).is_file():
         reason = run_folder.failure(place)
         raise InputError(f"the run failed with {reason}" if reason else "the file is missing")
@@ -130,7 +130,7 @@ def _read(place: Path, name: str) -> Run:
         raise InputError("it was not written by a run of python -m ccopt") from None
 
 
-def _run_of(record: Any, name: str) -> Run:
+def _run_of(record: Any, name: str) -> FinishedRun:
     if record["format_version"] > FORMAT_VERSION:
         raise InputError(f"its format {record['format_version']} needs a newer ccopt")
     if record["interrupted"]:
@@ -157,7 +157,7 @@ def _run_of(record: Any, name: str) -> Run:
     optimum = _number(problem["optimum"])
     sign, message = -1.0 if record.get("maximize") else 1.0, str(record["message"])
     cut = not decomposition.get("complete", True) and decomposition.get("message") != NOT_SOUGHT
-    return Run(name, settings, figures, message, optimum, history, found, truth, sign, cut)
+    return FinishedRun(name, settings, figures, message, optimum, history, found, truth, sign, cut)
 
 
 def _number(value: Any) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ccopt._problem.arrays import Floats
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 from ccopt.report._study import Case, Study
 
 BETTER, TIE, WORSE, TOO_FEW = "better", "tie", "worse", "too few runs"
@@ -26,7 +26,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Test:
+class SignificanceTest:
     """One method against the baseline on one case."""
 
     mark: str
@@ -51,7 +51,7 @@ class Comparison:
     holm: bool
     alpha: float
     summaries: dict[tuple[Case, str], Summary]
-    tests: dict[tuple[Case, str], Test]
+    tests: dict[tuple[Case, str], SignificanceTest]
     ranks: dict[str, float]  # over the shared cases, also of two methods
     friedman: Friedman | None
 
@@ -70,19 +70,19 @@ def compare(study: Study, baseline: str, holm: bool, alpha: float) -> Comparison
             other = scores[case, baseline]
             # The smallest p-value that an exact test can give for samples of these sizes.
             if 2 / math.comb(len(own) + len(other), len(own)) >= alpha:
-                tests[case, method] = Test(TOO_FEW)
+                tests[case, method] = SignificanceTest(TOO_FEW)
             else:
                 outcomes[case, method] = _rank_sum(own, other)
     p_values = [p_value for p_value, _ in outcomes.values()]
     for cell, p_value in zip(outcomes, holm_adjusted(p_values) if holm else p_values, strict=True):
-        tests[cell] = Test(outcomes[cell][1] if p_value < alpha else TIE, p_value)
+        tests[cell] = SignificanceTest(outcomes[cell][1] if p_value < alpha else TIE, p_value)
     summaries = {
         cell: _summary(rows, study.sign(study.cells[cell][0])) for cell, rows in scores.items()
     }
     return Comparison(study, baseline, holm, alpha, summaries, tests, *_ranks(study, scores))
 
 
-def scores_of(runs: Sequence[Run], study: Study) -> Floats:
+def scores_of(runs: Sequence[FinishedRun], study: Study) -> Floats:
     """Rows of violation and signed measure. Sorted in that order, infeasible runs come last."""
     is_full = study.stage == "optimize"
     rows = np.array(
@@ -94,7 +94,7 @@ def scores_of(runs: Sequence[Run], study: Study) -> Floats:
     return np.where(np.isnan(rows), np.inf, rows)
 
 
-def median_run(runs: Sequence[Run], study: Study) -> Run:
+def median_run(runs: Sequence[FinishedRun], study: Study) -> FinishedRun:
     """The middle run of a cell; of two, the better."""
     return runs[np.argsort(_places(scores_of(runs, study)), kind="stable")[(len(runs) - 1) // 2]]
 

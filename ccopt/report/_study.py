@@ -13,7 +13,7 @@ import pandas as pd
 from ccopt._problem.checks import refuse_unknown
 from ccopt._problem.errors import InputError
 from ccopt._runs.settings import GROUPS, PLUGINS, STAGES, natural_order
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 
 # These say what was solved and within which limits. Every other key says how.
 _CASE_KEYS = ("problem", "max_evals", "x0", "target", "time_limit")
@@ -45,7 +45,7 @@ class Study:
     measure: str
     cases: list[Case]
     methods: list[str]
-    cells: dict[tuple[Case, str], list[Run]]
+    cells: dict[tuple[Case, str], list[FinishedRun]]
     varied: list[str]
 
     @property
@@ -54,7 +54,7 @@ class Study:
         return [case for case in self.cases if all((case, m) in self.cells for m in self.methods)]
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[FinishedRun]:
         """All runs."""
         return [run for cell in self.cells.values() for run in cell]
 
@@ -65,11 +65,11 @@ class Study:
         keys = [key for key in (*GROUPS, "dim", "max_evals") if key not in self.varied]
         return [f"{key}={settings[key]}" for key in keys if settings.get(key) is not None]
 
-    def sign(self, run: Run) -> float:
+    def sign(self, run: FinishedRun) -> float:
         """Times this, the run's measure is better where it is lower."""
         return -1.0 if self.measure == "accuracy" else run.sign
 
-    def runs_of(self, method: str) -> list[Run]:
+    def runs_of(self, method: str) -> list[FinishedRun]:
         """The method's runs on all cases."""
         return [run for (_, label), cell in self.cells.items() if label == method for run in cell]
 
@@ -101,12 +101,12 @@ class Study:
         return set(method.split()) | {f"{key}={value}" for key, value in run.settings.items()}
 
 
-def cut_mark(runs: Iterable[Run]) -> str:
+def cut_mark(runs: Iterable[FinishedRun]) -> str:
     """The sign that `CUT_SHORT` explains, if it applies to any of the runs."""
     return "*" * any(run.cut_short for run in runs)
 
 
-def studies_of(runs: Sequence[Run]) -> list[Study]:
+def studies_of(runs: Sequence[FinishedRun]) -> list[Study]:
     """One study for each stage that has runs."""
     by_stage = {stage: [run for run in runs if run.settings["stage"] == stage] for stage in STAGES}
     return [_study(stage, among) for stage, among in by_stage.items() if among]
@@ -165,7 +165,7 @@ def frame_of(studies: Sequence[Study]) -> pd.DataFrame:
     return pd.concat(parts, axis="columns")
 
 
-def _study(stage: str, runs: list[Run]) -> Study:
+def _study(stage: str, runs: list[FinishedRun]) -> Study:
     keys = list(dict.fromkeys(key for run in runs for key in sorted(run.settings, key=_key_order)))
     keys = [key for key in keys if key != "dim" and not _follows_the_seed(key, runs)]
     case_keys = [key for key in keys if key.partition(".")[0] in _CASE_KEYS]
@@ -203,19 +203,19 @@ def _key_order(key: str) -> tuple[int, str]:
     return (GROUPS.index(group) if group in GROUPS else len(GROUPS)), key
 
 
-def _follows_the_seed(key: str, runs: list[Run]) -> bool:
+def _follows_the_seed(key: str, runs: list[FinishedRun]) -> bool:
     """True of the seed itself, and of an option set as in `problem.shuffle=${seed}`."""
     equal = all(run.settings.get(key) == run.settings["seed"] for run in runs)
     return equal and key.endswith(("seed", "shuffle"))
 
 
-def _follows_the_size(key: str, runs: list[Run]) -> bool:
+def _follows_the_size(key: str, runs: list[FinishedRun]) -> bool:
     """Whether the number of variables tells its value, so that a problem keeps one label."""
     sizes = {run.settings["dim"] for run in runs}
     return len({(run.settings["dim"], run.settings.get(key)) for run in runs}) == len(sizes)
 
 
-def _varies(key: str, runs: list[Run]) -> bool:
+def _varies(key: str, runs: list[FinishedRun]) -> bool:
     """Whether `key` has two values; for an option, among the runs of one plug-in or problem."""
     owner = key.partition(".")[0] if "." in key else None
     values = defaultdict(set)
@@ -224,7 +224,9 @@ def _varies(key: str, runs: list[Run]) -> bool:
     return any(len(seen) > 1 for seen in values.values())
 
 
-def _labels(runs: list[Run], keys: list[str], label_of: Callable[[Run], str]) -> list[str]:
+def _labels(
+    runs: list[FinishedRun], keys: list[str], label_of: Callable[[FinishedRun], str]
+) -> list[str]:
     """Each run's label. Runs that differ in any of the `keys` never share one."""
     identities = [tuple(run.settings.get(key) for key in keys) for run in runs]
     labels: dict[tuple[Any, ...], str] = {}
@@ -237,7 +239,7 @@ def _labels(runs: list[Run], keys: list[str], label_of: Callable[[Run], str]) ->
     return [labels[identity] for identity in identities]
 
 
-def _problem_label(run: Run, keys: list[str], varied: list[str]) -> str:
+def _problem_label(run: FinishedRun, keys: list[str], varied: list[str]) -> str:
     name, settings = str(run.settings["problem"]), run.settings
     if name == "custom":
         name = _short(settings.get("problem.source"))
@@ -248,7 +250,7 @@ def _problem_label(run: Run, keys: list[str], varied: list[str]) -> str:
     return f"{name} {_label(run, keys, shown)}".strip()
 
 
-def _label(run: Run, keys: list[str], shown: Iterable[str]) -> str:
+def _label(run: FinishedRun, keys: list[str], shown: Iterable[str]) -> str:
     """Such as `gga pop_size=50 + de repair=False`."""
     label, shown = "", set(shown)
     for key in sorted(keys, key=_key_order):

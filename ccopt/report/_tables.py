@@ -9,7 +9,7 @@ import numpy as np
 
 from ccopt._runs.remarks import GRPS_DIFF
 from ccopt.report._numbers import digits_to_tell, value_text
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 from ccopt.report._statistics import BETTER, TIE, TOO_FEW, WORSE, Comparison
 from ccopt.report._study import Case, Study, cut_mark
 
@@ -37,7 +37,7 @@ class Strong(str):
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Text in rows and columns.
 
     Attributes:
@@ -57,7 +57,7 @@ class Table:
     block: int = 1
 
 
-def result_tables(comparison: Comparison) -> Iterator[Table]:
+def result_tables(comparison: Comparison) -> Iterator[ReportTable]:
     """Best, median and standard deviation with marks: as in the paper, a table for each size."""
     study = comparison.study
     methods = sorted(study.methods, key=lambda method: method != comparison.baseline)
@@ -77,7 +77,7 @@ def note_on_measure(measure: str) -> str:
     return {"grps_diff": f" {GRPS_DIFF}", "accuracy": f" {_ACCURACY}"}.get(measure, "")
 
 
-def quality_table(study: Study) -> Table:
+def quality_table(study: Study) -> ReportTable:
     """The medians of the decomposition's figures, beside the gap that the search then reached."""
     runs = study.runs
     keys = [key for key in _QUALITY if any(not math.isnan(run.figure(key)) for run in runs)]
@@ -97,7 +97,7 @@ def quality_table(study: Study) -> Table:
     if "gap" in keys:
         note += " Gap: (final value - optimum) / max(1, |optimum|)."
     columns = ["Problem", "D", "Method", *(_QUALITY[key] for key in keys)]
-    return Table(f"{study.measure}_quality", "Decomposition quality", note, columns, rows, 3)
+    return ReportTable(f"{study.measure}_quality", "Decomposition quality", note, columns, rows, 3)
 
 
 def summary_rows(comparisons: list[Comparison]) -> Iterator[dict[str, Any]]:
@@ -133,7 +133,7 @@ def _result_table(
     cases: list[Case],
     methods: list[str],
     with_dim: bool,
-) -> Table:
+) -> ReportTable:
     study, labels = comparison.study, ["Problem", "D"][: 1 + with_dim]
     statistics = ["Best", "Median", "Std"]
     if any(summary.feasible_share < 1 for summary in comparison.summaries.values()):
@@ -163,7 +163,7 @@ def _result_table(
         note += " All runs ended feasible."
     note += note_on_measure(study.measure)
     footer = footer if any(footer[1:]) else []
-    return Table(name, title, note, columns, rows, len(labels) + 1, footer, len(statistics))
+    return ReportTable(name, title, note, columns, rows, len(labels) + 1, footer, len(statistics))
 
 
 def _entries(comparison: Comparison, case: Case, method: str) -> dict[str, str]:
@@ -211,14 +211,14 @@ def _result_note(comparison: Comparison, cases: list[Case]) -> str:
     return note
 
 
-def figure_values(runs: Sequence[Run], key: str) -> list[float]:
+def figure_values(runs: Sequence[FinishedRun], key: str) -> list[float]:
     """A figure of each run that has it. An infeasible run's gap counts as infinite."""
     if key == "gap" and not math.isnan(runs[0].optimum) and runs[0].settings["stage"] == "optimize":
         return [run.figures[key] if run.figures["violation"] == 0 else math.inf for run in runs]
     return [run.figure(key) for run in runs if not math.isnan(run.figure(key))]
 
 
-def _median_text(runs: Sequence[Run], key: str) -> str:
+def _median_text(runs: Sequence[FinishedRun], key: str) -> str:
     values = figure_values(runs, key)
     if not values:
         return ""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt.report._runs import Run
+from ccopt.report._runs import FinishedRun
 from ccopt.report._study import Case, Study
 
 _EASIEST, _HARDEST = 2, -8  # as powers of ten
@@ -31,7 +31,7 @@ def shares_reached(study: Study, cases: Sequence[Case], n_evals: Floats) -> dict
     return shares
 
 
-def _reference(runs: Sequence[Run]) -> float:
+def _reference(runs: Sequence[FinishedRun]) -> float:
     """The optimum, or else the best feasible value of any run, times the runs' `sign`."""
     if math.isfinite(runs[0].optimum):
         return runs[0].sign * runs[0].optimum
@@ -39,7 +39,7 @@ def _reference(runs: Sequence[Run]) -> float:
     return min(filter(math.isfinite, values), default=0.0)
 
 
-def _gaps(run: Run, best: float, n_evals: Floats) -> Floats:
+def _gaps(run: FinishedRun, best: float, n_evals: Floats) -> Floats:
     return (run.value_after(n_evals) - best) / max(1.0, abs(best))
 
 

@@ -15,7 +15,7 @@ from ccopt._runs.remarks import describe_probe_points
 from ccopt.report import _formats, _rankings, _tables
 from ccopt.report._cec2013 import cec2013_tables
 from ccopt.report._figures import Picture, pictures_of
-from ccopt.report._runs import Run, read_runs
+from ccopt.report._runs import FinishedRun, read_runs
 from ccopt.report._statistics import TOO_FEW, Comparison, compare
 from ccopt.report._study import (
     CUT_SHORT,
@@ -49,7 +49,7 @@ class _Section:
     n_runs: int
     varied: list[str]
     fixed: list[str]
-    tables: list[_tables.Table]
+    tables: list[_tables.ReportTable]
     pictures: list[Picture]
 
 
@@ -112,7 +112,7 @@ def _section(comparisons: list[Comparison]) -> _Section:
     return _Section(title, len(study.runs), study.varied, study.fixed, tables, pictures_of(study))
 
 
-def _cautions(runs: list[Run]) -> list[str]:
+def _cautions(runs: list[FinishedRun]) -> list[str]:
     """What makes runs unfit to be compared as they stand."""
     cautions = []
     if cut := sum(run.cut_short for run in runs):

@@ -7,9 +7,9 @@ from ccopt.coevolution._context import Context
 from ccopt.coevolution._loop import Loop
 from ccopt.coevolution._subpopulation import Subpopulation
 
-from .._searches.restarts import Restarts
+from .._searches.restarts import SearchFactory
 from .._separable.separation import Separation
-from .parts import Parts
+from .parts import Subcomponents
 from .together import Together
 
 _LINE = 6  # evaluations that an iteration spends besides one for each variable
@@ -24,7 +24,7 @@ _IDLE = 1e-13  # a cycle's relative change of the score, below which descending 
 class Groupwise:
     """Two lasting searches on each part. The parts share the budget by contribution."""
 
-    def __init__(self, context: Context, parts: Parts) -> None:
+    def __init__(self, context: Context, parts: Subcomponents) -> None:
         self.context, self._parts = context, parts
         self._longest = _LONGEST_VISIT * context.task.evaluator.remaining
         self._searches: dict[bytes, tuple[Subpopulation, Subpopulation]] = {}
@@ -73,7 +73,7 @@ class Groupwise:
         evaluator, classes = context.task.evaluator, []
         for colour in range(colours.max() + 1):
             own = np.flatnonzero(colours == colour)
-            starts = [Restarts(evaluator, k < len(packs)).evolve for k in own.tolist()]
+            starts = [SearchFactory(evaluator, k < len(packs)).evolve for k in own.tolist()]
             classes.append(Together(context, self._separation, [parts[k] for k in own], starts))
         return classes
 
@@ -86,7 +86,7 @@ class Groupwise:
         parts.probe(context.point)
         packs, searches = parts.packs, {}
         for k, part in enumerate(packs + parts.connected):
-            starts = Restarts(task.evaluator, separable=k < len(packs))
+            starts = SearchFactory(task.evaluator, separable=k < len(packs))
             searches[part.tobytes()] = self._searches.get(part.tobytes()) or (
                 Subpopulation(part, starts.local, False),
                 Subpopulation(part, starts.evolve, task.decomposition.additive),

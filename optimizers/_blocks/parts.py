@@ -18,7 +18,7 @@ _SHRUNK = 1e-5  # the fall of the objective after which probes can see more than
 _AFFORDABLE = 50  # evaluations left for each variable, below which probing would not pay back
 
 
-class Parts:
+class Subcomponents:
     """The groups, separable variables in packs, and the overlapping blocks of large groups.
 
     A large group is searched whole as well, which mends the seams between its blocks.

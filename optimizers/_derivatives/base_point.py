@@ -20,7 +20,7 @@ _SHORTER = 0.999, 0.998  # of a failed probe: so little that the differences sta
 _SCATTERED = 0.25  # of a batch, beside one: so many may fail by accident
 
 
-class Probes(NamedTuple):
+class ProbeSet(NamedTuple):
     """A batch of probes, in a form that holds at any base point.
 
     Attributes:
@@ -71,8 +71,8 @@ class BasePoint:
         self.offsets = [(values - x) / space.width for values in self.values]
         # The same for any number of workers, and after a resumed run.
         self.rng = np.random.default_rng(space.evaluator.n_evals if seed is None else seed)
-        self.probed: list[Probes] = []
-        self.expected: list[Probes] = []
+        self.probed: list[ProbeSet] = []
+        self.expected: list[ProbeSet] = []
 
     def changes(self, values: Values) -> Floats:
         """The outputs less those at the base point; a row of NaN for a probe that failed."""
@@ -110,7 +110,7 @@ class BasePoint:
         """Let these points, and then the expected probes, fill the next rounds."""
         foresee(self.space.evaluator, chain(first, self.expected_points()))
 
-    def expect(self, batches: list[Probes]) -> None:
+    def expect(self, batches: list[ProbeSet]) -> None:
         """Foresee these probes, ahead of those that were expected so far."""
         self.expected = batches + self.expected
         self.foresee([])

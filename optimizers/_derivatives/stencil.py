@@ -11,7 +11,7 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._problem.values import objective_parts
 from ccopt._runtime.evaluation.rounds import width_of
 
-from .base_point import BasePoint, Probes
+from .base_point import BasePoint, ProbeSet
 from .expansion import Expansion
 
 # Standard deviations of noise past which a change shows a dependence. They are rough estimates.
@@ -174,7 +174,7 @@ class Stencil:
         changes, failed = np.empty(len(probes)), np.zeros(len(move), dtype=bool)
         order, found = np.argsort(probes, kind="stable"), []
         ends = probes[order]
-        base.probed.append(Probes(side, move, variables))
+        base.probed.append(ProbeSet(side, move, variables))
         moves = move, space.variables[variables], base.values[side][variables]
 
         def point_of(k: int) -> Floats:
@@ -193,13 +193,13 @@ class Stencil:
         return changes, failed, found
 
 
-def _all_probes(colours: Indices, width: int) -> list[Probes]:
+def _all_probes(colours: Indices, width: int) -> list[ProbeSet]:
     """Those that a stencil may take: each colour on both sides and, if few, each two together."""
     members = [np.flatnonzero(colours == colour) for colour in np.unique(colours[colours >= 0])]
     few = math.comb(len(members), 2) <= _ROUNDS_OF_PAIRS * width
     pairs = [np.concatenate(pair) for pair in combinations(members, 2)] if few else []
     return [
-        Probes(side, np.repeat(np.arange(len(sets)), list(map(len, sets))), np.concatenate(sets))
+        ProbeSet(side, np.repeat(np.arange(len(sets)), list(map(len, sets))), np.concatenate(sets))
         for side, sets in ((0, members), (1, members), (0, pairs))
         if sets
     ]

@@ -17,7 +17,7 @@ _FULL = 0.8  # of a group's pairs: with more, knowing which saves little
 _SEGMENT = 8  # variables in a piece, for each pair that a variable has: most pairs then lie inside
 _HARDLY = 0.03  # of a step's largest entry
 _FEW_PAIRS = 4  # for each variable
-_BLIND_PAIRS = 25  # likewise: more cost far more than the groups, which may show them needless
+_UNGROUPED_PAIRS = 25  # likewise: more cost far more than the groups, which may show them needless
 
 
 class Structure:
@@ -36,13 +36,13 @@ class Structure:
         evaluator, found = task.evaluator, task.decomposition
         position = np.full(evaluator.dim, -1)
         position[space.variables] = np.arange(space.size)
-        blind = as_one or task.find_groups is not None  # as before the decomposer has run
-        self.most_pairs = np.inf if task.find_groups is None else _BLIND_PAIRS * space.size
+        ungrouped = as_one or task.find_groups is not None  # as before the decomposer has run
+        self.most_pairs = np.inf if task.find_groups is None else _UNGROUPED_PAIRS * space.size
         # Under noise, no probe shows that groups add up, only that they do so as far as it matters.
         probed = found.additive or (space.noise is not None and found.method == "auto")
-        groups = found.groups if probed and not blind else [space.variables.tolist()]
+        groups = found.groups if probed and not ungrouped else [space.variables.tolist()]
         groups = [free for group in groups if (free := [i for i in group if position[i] >= 0])]
-        large = [k for k, group in enumerate(groups) if len(group) > _SMALL_GROUP and not blind]
+        large = [k for k, group in enumerate(groups) if len(group) > _SMALL_GROUP and not ungrouped]
         enough = max(_GRAPH_EVALS[0] * space.gradient_cost, _GRAPH_EVALS[1])
         allowance = int(min(_GRAPH_SHARE * evaluator.remaining, enough))
         graphs = interaction_edges(evaluator, [groups[k] for k in large], task.rng, allowance)

@@ -12,7 +12,7 @@ from ccopt._runtime.evaluation.points import Point, n_asked
 from ccopt._runtime.evaluation.rounds import in_whole_rounds, width_of
 
 from .planner import Planner
-from .sample import Sample
+from .sample import PointSet
 
 # From a plain cubic to a nearly exact quadratic, and from separable to fully coupled.
 _KERNELS = [Kernel(*pair) for pair in ((0, 0), (0, 30), (3, 30), (300, 300), (3, 3e3), (3e4, 3e6))]
@@ -40,7 +40,7 @@ class InterpolatingDescent:
 
     def __init__(self, space: Space, start: Point, rng: np.random.Generator, afresh: bool) -> None:
         self._space, self._rng, self.point, self.radius = space, rng, start, _FIRST
-        self._sample = Sample(space, start, afresh)
+        self._sample = PointSet(space, start, afresh)
         self.planner = Planner(start, self._sample.units)
         self._kernels, self._kernel = _KERNELS, _KERNELS[0]
         self._chosen_at = self._restored_at = n_asked(space.evaluator)

@@ -23,7 +23,7 @@ class Planner:
     """SQP on the model, under the exact penalty `f + weights' max(0, c)`.
 
     Args:
-        units: As in `Sample`.
+        units: As in `PointSet`.
 
     Attributes:
         multipliers: Those of the last plan, one for each column of `points.excess`.

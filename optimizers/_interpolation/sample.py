@@ -15,7 +15,7 @@ _PENALTY_VALUE = 1e6  # times the objective and its usual change: such a value s
 Box = tuple[Floats, Floats]
 
 
-class Sample:
+class PointSet:
     """The evaluated points nearest to a descent, those from before it included.
 
     Steps are in units of the variables' scales, and outputs are the columns of `Values.raw`.

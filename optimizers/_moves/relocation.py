@@ -6,7 +6,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import Point, evaluate_all, n_asked
 
 from .._portfolio.move import Move, Outcome, State
-from .._searches.annealer import Annealer, Change
+from .._searches.annealer import Annealer, Proposal
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
 _TRIALS, _FREE = 100, 0.1  # random places, and the share of them that must be feasible
@@ -73,7 +73,7 @@ class Relocation(Move):
             length = min(length * np.exp(_ADAPTATION * (passed - _ACCEPTED).sum()), 1.0)
         return annealer.point
 
-    def _change(self, state: State, point: Point, length: float, threshold: float) -> Change:
+    def _change(self, state: State, point: Point, length: float, threshold: float) -> Proposal:
         """Move one object by about this share of the ranges, or anywhere if it is infinite."""
         space, rng = self._space, self._rng
         members = state.objects[rng.integers(len(state.objects))]
@@ -82,4 +82,4 @@ class Relocation(Move):
             values = space.lower[members] + width * rng.random(len(members))
         else:
             values = point.x[variables] + length * width * rng.standard_normal(len(members))
-        return Change(variables, values, threshold)
+        return Proposal(variables, values, threshold)

@@ -14,7 +14,7 @@ from ccopt.constraints import AugmentedLagrangian, ConstraintHandler
 
 from .._blocks.groupwise import Groupwise
 from .._blocks.margins import penalties_for_squares, thin_inequalities
-from .._blocks.parts import Parts
+from .._blocks.parts import Subcomponents
 from .._derivatives.structure import Structure
 from .gains import NEW_BASIN, fall, gain, lead
 
@@ -28,7 +28,7 @@ class Coevolution:
     def __init__(self, task: Task, space: Space, structure: Structure) -> None:
         self._task = task
         groups = [space.variables[members] for members in structure.members]
-        self._parts = Parts(task, groups, list(~structure.full))
+        self._parts = Subcomponents(task, groups, list(~structure.full))
         self._adopted: Floats | None = None  # the multipliers last handed to the handler
         self._began: Point | None = None  # the context before the last turn
         self._left_at: Point | None = None  # the best point after it

@@ -18,7 +18,7 @@ from ccopt._runtime.evaluation.rounds import width_of
 _CHAIN = 0.25  # of a round, at most: a long chain seldom holds to its end
 
 
-class Change(NamedTuple):
+class Proposal(NamedTuple):
     """New values for a few variables, and the rise of the score up to which they pass."""
 
     variables: Indices
@@ -49,7 +49,7 @@ class Annealer:
         self._evaluator, self.point, self._temperatures = space.evaluator, point, temperatures
         self._start = n_asked(space.evaluator)
         self._length = max(1, min(int(length * math.sqrt(width_of(space.evaluator))), most))
-        self._chain: list[Change] = []  # the changes that have passed alone in the last round
+        self._chain: list[Proposal] = []  # the changes that have passed alone in the last round
 
     @property
     def progress(self) -> float:
@@ -71,7 +71,7 @@ class Annealer:
         return max(1, width_of(self._evaluator) - len(self._chain))
 
     def step(
-        self, changes: Sequence[Change], score: Callable[[Point], float]
+        self, changes: Sequence[Proposal], score: Callable[[Point], float]
     ) -> list[tuple[Point, bool]]:
         """Evaluate one round. Gives each change's own point, and whether it passed."""
         point = self.point
@@ -81,7 +81,7 @@ class Annealer:
             points[k : max(n, k + 1), variables] = values
         found = evaluate_all(self._evaluator, points)
 
-        def passes(change: Change, before: Point, after: Point) -> bool:
+        def passes(change: Proposal, before: Point, after: Point) -> bool:
             return after.finite and score(after) <= score(before) + change.threshold
 
         alone = [(p, passes(each, point, p)) for each, p in zip(changes, found[n:], strict=True)]
@@ -97,7 +97,7 @@ class Annealer:
         self.point = end
         return alone
 
-    def _link(self, passed: list[Change], moved: Mask) -> None:
+    def _link(self, passed: list[Proposal], moved: Mask) -> None:
         """A change was made for the old values, so each variable moves once."""
         self._chain, longest = [], _CHAIN * width_of(self._evaluator)
         for change in passed:

@@ -71,7 +71,7 @@ class CMA(Search):
         self._rates = np.r_[c_mu * self._parents, -c_mu * against * bad / bad.sum(), c_one] / 2
         self._path, self._sigma_path = np.zeros(n), np.zeros(n)
         self._to_beat, self._shortfall = np.inf, np.inf
-        self._stake, self._idle, self._finished = 0.0, 0, False
+        self._expected_gain, self._idle, self._finished = 0.0, 0, False
 
     def resume(self, part: Floats, score: float) -> None:
         self._to_beat = score
@@ -79,7 +79,7 @@ class CMA(Search):
     @property
     def stake(self) -> float:
         """The last spread of a rival says nothing of the run that follows it."""
-        return np.inf if self._finished and self._rival else self._stake
+        return np.inf if self._finished and self._rival else self._expected_gain
 
     @property
     def centre(self) -> Floats:
@@ -134,7 +134,7 @@ class CMA(Search):
         self._idle = 0 if behind < self._shortfall else self._idle + 1
         self._shortfall = max(min(behind, self._shortfall), 0.0)
         self._to_beat = min(best, self._to_beat)
-        self._stake, reach = spread + abs(behind), self._sigma * step
+        self._expected_gain, reach = spread + abs(behind), self._sigma * step
         flat = spread <= FLAT * abs(best) and self._idle > 3
         stuck = self._idle > (15 if self._rival else 120) + 30 * n / self._size
         # Converging on a bowl brings about n times the spread of a generation.

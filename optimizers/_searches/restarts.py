@@ -21,7 +21,7 @@ _PACK_MEMBERS = 30, 100  # of SHADE on a pack: three for each variable, within t
 _AMPLE = 3000  # evaluations for each variable, from which SHADE can converge from random points
 
 
-class Restarts:
+class SearchFactory:
     """One quasi-Newton search for good, and CMA-ES runs in two regimes, as in BIPOP-CMA-ES.
 
     Wide runs double their population. Narrow ones have the usual size, a random step size, and

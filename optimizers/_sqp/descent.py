@@ -56,7 +56,7 @@ _GOOD_ENOUGH = 0.85
 # of the objective and, where that ends at zero, of all the gains so far.
 _OF_ROUND_OFF, _OF_OBJECTIVE, _OF_GAINS = 1e3, 1e-11, 1e-22
 _CRAWL_STEPS, _CRAWL_GAIN = 8, 100  # so many steps must together gain so many negligible gains
-_PLOD_STEPS, _PLOD_SHARE = 20, 0.7  # near an optimum, so many steps cut the gains to this share
+_SLOW_STEPS, _SLOW_SHARE = 20, 0.7  # near an optimum, so many steps cut the gains to this share
 _QUICK = 0.25  # of the gain before: a descent that slows this fast ends before groups would pay
 
 # The iterates are infeasible, so a feasible point is evaluated every so many steps, and at each
@@ -130,7 +130,7 @@ class Descent:
                     self._made_feasible(trial.point)
                 model.move(trial.point, found[1])
             self._n_rough += self._rough
-            patience -= (self._rough or self.plodding) * (self._effort - before)
+            patience -= (self._rough or self.is_slow) * (self._effort - before)
         return self._made_feasible(model.point)
 
     @property
@@ -149,10 +149,10 @@ class Descent:
         return sum(self._gains[-2:]) if len(self._gains) > 1 else np.inf
 
     @property
-    def plodding(self) -> bool:
+    def is_slow(self) -> bool:
         """Whether the gains have long stopped shrinking, as in a valley with no end in sight."""
-        gains, n = self._gains, _PLOD_STEPS
-        return len(gains) >= 3 * n and sum(gains[-n:]) > _PLOD_SHARE * sum(gains[-2 * n : -n])
+        gains, n = self._gains, _SLOW_STEPS
+        return len(gains) >= 3 * n and sum(gains[-n:]) > _SLOW_SHARE * sum(gains[-2 * n : -n])
 
     @property
     def negligible(self) -> float:

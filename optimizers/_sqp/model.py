@@ -14,7 +14,7 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, excess_columns
 from ccopt._runtime.evaluation.rounds import width_of
 
-from .._derivatives.base_point import BasePoint, Probes
+from .._derivatives.base_point import BasePoint, ProbeSet
 from .._derivatives.derivatives import Derivatives, note_linear
 from .._derivatives.expansion import Expansion
 from .._derivatives.noise import measure_noise, probe_stretch
@@ -75,7 +75,7 @@ class Model:
         self._n_terms = point.values.outputs.shape[1] - point.values.raw.shape[1] + 1
         self.objective = objective_at(point, space.evaluator.domain.form)
         self._stretch = 1.0
-        self._probed: list[list[Probes]] = [] if like is None else like.recent_probes
+        self._probed: list[list[ProbeSet]] = [] if like is None else like.recent_probes
         self._seed: int | None = None  # of the next base point, if that may be foreseen
         self.probe_lengths = self._first_lengths()
         if like is None or (like.users and like.users.is_outdated):
@@ -106,7 +106,7 @@ class Model:
         return bool(self._derivatives.is_dense.any())
 
     @property
-    def recent_probes(self) -> list[list[Probes]]:
+    def recent_probes(self) -> list[list[ProbeSet]]:
         """Those of the last few base points, the latest first. Only wide rounds keep them."""
         return self._probed
 
@@ -219,7 +219,7 @@ class Model:
         if self._all_given:
             return self._assemble(None)
         base, each = BasePoint(space, point, self.probe_lengths), np.arange(space.size)
-        base.expected = [Probes(0, each, each), Probes(1, each, each)]
+        base.expected = [ProbeSet(0, each, each), ProbeSet(1, each, each)]
         measure_noise(base, self._seen)
         if space.noise is not None:
             self.probe_lengths = self._first_lengths()

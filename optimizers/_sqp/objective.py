@@ -18,7 +18,7 @@ _ELEMENT_LIMIT = 2.0  # on an element's multiplier, which is at most 1
 _BEYOND = 1.1  # times what the elements can reach, so that no bound holds their largest
 
 
-class Sum:
+class SumObjective:
     """The objective itself, or its terms. The other forms change what they must.
 
     Attributes:
@@ -56,7 +56,7 @@ class Sum:
         return solve_qp(gradient, curvature, jacobian, c, limits, (low, high), n_eq)
 
 
-class Squares(Sum):
+class Squares(SumObjective):
     """Gauss-Newton steps, which become Newton steps where the residuals stay large."""
 
     is_sum = False
@@ -85,7 +85,7 @@ class Squares(Sum):
         )
 
 
-class Maximum(Sum):
+class Maximum(SumObjective):
     """The smooth form: minimize t, with every element at most t.
 
     The variable t lives only in a step's program. The elements' multipliers there are the weights.
@@ -140,10 +140,10 @@ class Maximum(Sum):
         return Step(step.d[:n], step.multipliers[k:], step.iterations)
 
 
-def objective_at(point: Point, form: bool | str) -> Sum:
+def objective_at(point: Point, form: bool | str) -> SumObjective:
     """The one for a problem's `terms`. Values without elements are those of a stand-in."""
     forms = {} if point.values.elements is None else {"squares": Squares, "max": Maximum}
-    objective = forms.get(str(form), Sum)(point)
+    objective = forms.get(str(form), SumObjective)(point)
     objective.move(point)
     return objective
 

@@ -158,7 +158,7 @@ class SurrogateDescent(Descent):
     def _exhausted(self) -> bool:
         """Whether the surrogate has no more to offer until it is measured again."""
         polishing = bool(self._gains) and self._gains[-1] < _LOST * abs(self.misfit)
-        return polishing or self._n_refused >= _REFUSALS or self.plodding or self.met_kinks
+        return polishing or self._n_refused >= _REFUSALS or self.is_slow or self.met_kinks
 
     def _accept(self, trial: Trial) -> bool:
         """A step that the real values refuse has failed after all."""

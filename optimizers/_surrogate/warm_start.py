@@ -60,7 +60,7 @@ def _rounds(space: Space, descent: SurrogateDescent, settled: float) -> Surrogat
     for _ in range(_MOST_ROUNDS):
         model, start = descent.model, descent.model.point
         descent.settle()
-        if surrogate.centre is not None and not descent.plodding:
+        if surrogate.centre is not None and not descent.is_slow:
             gains.append(descent.gain)
             move = np.abs(space.step(start, model.point) / model.scale).mean()
             slow = len(gains) > _SLOW[0] and gains[-1] > _SLOW[1] * gains[-1 - _SLOW[0]]

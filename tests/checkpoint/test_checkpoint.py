@@ -11,7 +11,7 @@ import pytest
 from doubles import Recorder, Sampler, Walk, box, same, solve
 
 import ccopt
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._runtime.checkpoint import blocks, journal, writer
 from ccopt._runtime.evaluation import dispatcher
 
@@ -201,7 +201,7 @@ def test_blocks_keep_every_bit_and_leave_out_what_does_not_change():
     raw = np.tile(rng.normal(size=500), (200, 1))
     raw[np.arange(200), rng.integers(500, size=200)] = rng.choice([np.nan, -0.0, 0.0, np.inf], 200)
     marks = blocks.mark(rng.random((200, 3)))
-    record = blocks.encode(blocks.Block(marks, Outcome(raw, 7)))
+    record = blocks.encode(blocks.StoredBlock(marks, CallResult(raw, 7)))
     back = blocks.decode(record)
     assert back.outcome.raw.tobytes() == raw.tobytes() and np.array_equal(back.marks, marks)
     assert len(record) < raw.nbytes / 50

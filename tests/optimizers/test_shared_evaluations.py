@@ -9,7 +9,7 @@ from ccopt._runtime.evaluation.points import evaluate
 from ccopt.coevolution._context import Context
 from ccopt.constraints import ViolationSum
 from ccopt.optimizers._blocks.groupwise import Groupwise
-from ccopt.optimizers._blocks.parts import Parts
+from ccopt.optimizers._blocks.parts import Subcomponents
 from ccopt.optimizers._separable.sampler import Sampler
 
 DIM = 120
@@ -72,7 +72,7 @@ def test_blocks_evolve_in_the_same_evaluations(changes_form):
     evaluator, groups = ccopt.Evaluator(problem_of(terms), 5000), np.arange(DIM).reshape(-1, 3)
     found = ccopt.Decomposition(groups.tolist(), additive=True)
     task = Task(evaluator, found, ViolationSum(), np.random.default_rng(1))
-    search = Groupwise(Context(task), Parts(task, list(groups), [False] * len(groups)))
+    search = Groupwise(Context(task), Subcomponents(task, list(groups), [False] * len(groups)))
     first = search.context.point.f
     for _ in range(2):
         search.evolve(2000)

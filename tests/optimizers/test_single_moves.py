@@ -14,7 +14,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import evaluate
 from ccopt.coevolution._context import Context
 from ccopt.optimizers._blocks.groupwise import Groupwise
-from ccopt.optimizers._blocks.parts import Parts
+from ccopt.optimizers._blocks.parts import Subcomponents
 from ccopt.optimizers._derivatives.structure import Structure
 from ccopt.optimizers._moves import coordinate_search
 from ccopt.optimizers._moves.coordinate_search import CoordinateSearch
@@ -78,7 +78,7 @@ def test_a_scan_solves_programs_only_if_the_multipliers_allow_a_gain(monkeypatch
 def test_refining_on_kinks_goes_on_after_a_visit_without_a_gain():
     def refined(task):
         context = Context(task)
-        Groupwise(context, Parts(task, [np.arange(100)], [False])).descend(60_000)
+        Groupwise(context, Subcomponents(task, [np.arange(100)], [False])).descend(60_000)
         return context.point.f
 
     x0 = SHIFT + np.linspace(-2, 2, 100) ** 5

@@ -41,8 +41,8 @@ def supports(
     if evaluator.best is None:
         evaluator.evaluate(midpoint(evaluator.lower, evaluator.upper)[None])
     assert evaluator.best is not None
-    if not isinstance(tests := evaluator.knowledge.supports, _Tests):
-        tests = _Tests(evaluator, evaluator.best.values.outputs.shape[1])
+    if not isinstance(tests := evaluator.knowledge.supports, _GroupTests):
+        tests = _GroupTests(evaluator, evaluator.best.values.outputs.shape[1])
         evaluator.knowledge.supports = tests
     end = evaluator.n_evals + min(evaluator.remaining, np.inf if max_evals is None else max_evals)
     if tests.n_pools and evaluator.n_evals + 2 * _ROUND <= end:
@@ -59,10 +59,10 @@ def supports(
 def output_precision(evaluator: Evaluator) -> Precision | None:
     """The precision of `Values.outputs`, if `supports` has measured it."""
     tests = evaluator.knowledge.supports
-    return tests.precision if isinstance(tests, _Tests) else None
+    return tests.precision if isinstance(tests, _GroupTests) else None
 
 
-class _Tests:
+class _GroupTests:
     """The probes so far, with the outputs' changes kept as bits, and what was read from them."""
 
     def __init__(self, evaluator: Evaluator, n_outputs: int) -> None:

@@ -18,18 +18,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 
 _HEAD = struct.Struct("<iiidi")
 _TERMS_HEAD = struct.Struct("<ii")
 _MAX_NUMBERS = 2**28
 
 
-class Block(NamedTuple):
+class StoredBlock(NamedTuple):
     """Consecutive evaluations."""
 
     marks: NDArray[np.uint32]
-    outcome: Outcome
+    outcome: CallResult
 
 
 def mark(points: Floats) -> NDArray[np.uint32]:
@@ -38,7 +38,7 @@ def mark(points: Floats) -> NDArray[np.uint32]:
     return ((total >> np.uint64(32)) ^ total).astype(np.uint32)
 
 
-def encode(block: Block) -> bytes:
+def encode(block: StoredBlock) -> bytes:
     """The block as one record of the journal, without its terms."""
     raw, n_ineq, eps = block.outcome[:3]
     mask, values = _changes(raw, "<u8")
@@ -57,7 +57,7 @@ def count(record: bytes) -> int:
     return int(_HEAD.unpack_from(record)[0])
 
 
-def decode(record: bytes, with_terms: bool = False) -> Block:
+def decode(record: bytes, with_terms: bool = False) -> StoredBlock:
     """The inverse of `encode`. Raises ValueError for anything else."""
     try:
         rows, width, n_ineq, eps, mask_length = _HEAD.unpack_from(record)
@@ -73,7 +73,7 @@ def decode(record: bytes, with_terms: bool = False) -> Block:
             terms = _restored(mask, rest[mask_length:], (rows, n_terms), "<u2")[0]
     except (struct.error, zlib.error, IndexError) as error:
         raise ValueError(str(error)) from None
-    return Block(marks, Outcome(raw, None if n_ineq < 0 else n_ineq, eps, terms=terms))
+    return StoredBlock(marks, CallResult(raw, None if n_ineq < 0 else n_ineq, eps, terms=terms))
 
 
 def _changes(table: Floats, part: str) -> tuple[bytes, bytes]:
@@ -101,7 +101,7 @@ def _restored(
     return table.view("<f8").astype(float, copy=False), data[parts.nbytes :]
 
 
-def widen(scale: Floats, outcome: Outcome) -> Floats:
+def widen(scale: Floats, outcome: CallResult) -> Floats:
     """`scale`, raised to the largest finite size in each column of the outcome."""
     if outcome.n_ineq is None:
         return scale

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.layout import Layout, as_outcome
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import Blocks
+from ccopt._problem.returns import JacobianBlocks
 from ccopt._problem.values import Values
 from ccopt._runtime.checkpoint import blocks, derivatives, records, settings
-from ccopt._runtime.checkpoint.blocks import Block, mark
+from ccopt._runtime.checkpoint.blocks import StoredBlock, mark
 from ccopt._runtime.checkpoint.contents import Contents
 from ccopt._runtime.checkpoint.journal import Journal
 from ccopt._runtime.checkpoint.past import Past
@@ -77,7 +77,7 @@ class Checkpoint:
     def replaying(self) -> bool:
         return self._n_replayed < self.contents.n_evals
 
-    def replay(self, points: Floats) -> list[Outcome]:
+    def replay(self, points: Floats) -> list[CallResult]:
         """The stored outcomes of as many leading rows of `points` as the file still holds."""
         outcomes = []
         while self.replaying and len(points):
@@ -96,11 +96,11 @@ class Checkpoint:
             self._n_replayed += n
             points = points[n:]
             terms = None if outcome.terms is None else outcome.terms[n:]
-            rest = Block(marks[n:], outcome._replace(raw=outcome.raw[n:], terms=terms))
+            rest = StoredBlock(marks[n:], outcome._replace(raw=outcome.raw[n:], terms=terms))
             self._block = rest if n < len(marks) else next(self._blocks, None)
         return outcomes
 
-    def recall_derivatives(self, x: Floats) -> Blocks | None:
+    def recall_derivatives(self, x: Floats) -> JacobianBlocks | None:
         """What the derivative functions returned next in the earlier run, if that was at `x`."""
         if (record := next(self._called, None)) is None:
             return None
@@ -109,7 +109,7 @@ class Checkpoint:
         self._is_stored = found is None  # The file has a record of this call, if an empty one.
         return found
 
-    def store_derivatives(self, x: Floats, found: Blocks) -> None:
+    def store_derivatives(self, x: Floats, found: JacobianBlocks) -> None:
         """Add what the derivative functions have returned."""
         if self._storing and not self._is_stored and not self.replaying:
             self._writer.add_derivatives(records.DERIVATIVES, x, found)
@@ -131,7 +131,7 @@ class Checkpoint:
         self.scale = past.scale
         return past.ledger
 
-    def begin_leg(self, checks: list[tuple[Floats, Outcome]]) -> None:
+    def begin_leg(self, checks: list[tuple[Floats, CallResult]]) -> None:
         """After `skip_replay`: go on from what is stored, and from the evaluations made since."""
         contents, past, ledger = self.contents, self.before_leg, self.before_leg.ledger
         cause = "max_evals was raised"
@@ -143,7 +143,9 @@ class Checkpoint:
         for x, outcome in checks:
             values = ledger.layout.values([outcome])
             self.store(x[None], values, ledger.layout, ledger.eps)
-            past.add(Block(mark(x[None]), Outcome(values.returned, values.n_ineq, ledger.eps)))
+            past.add(
+                StoredBlock(mark(x[None]), CallResult(values.returned, values.n_ineq, ledger.eps))
+            )
             past.offer(Best(x, values))
         if ledger.best is not None:
             self._writer.add(records.encode_best(ledger.best))
@@ -245,7 +247,7 @@ class Checkpoint:
     def _identify(self, points: Floats) -> list[int]:
         return [self._writer.n_evals, zlib.crc32(points.tobytes())]
 
-    def _paired_at(self, points: Floats) -> list[Blocks] | None:
+    def _paired_at(self, points: Floats) -> list[JacobianBlocks] | None:
         """The derivatives that came with the next evaluations, if the problem has such."""
         if True not in (self._problem.jac, self._problem.ineq_jac, self._problem.eq_jac):
             return None
@@ -265,7 +267,7 @@ class Checkpoint:
             if record.startswith(kind):
                 yield record[1:]
 
-    def _leg_blocks(self) -> Iterator[Block]:
+    def _leg_blocks(self) -> Iterator[StoredBlock]:
         with records.refusing_damage(self.journal):
             for record in self._leg_records(records.VALUES):
                 block = blocks.decode(record, with_terms=True)

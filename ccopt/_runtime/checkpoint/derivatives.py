@@ -14,14 +14,14 @@ import struct
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.returns import Blocks
+from ccopt._problem.returns import JacobianBlocks
 from ccopt._runtime.checkpoint.blocks import mark
 
 _HEAD = struct.Struct("<Ii")
 _TYPES = "<f4", "<f8"
 
 
-def encode(x: Floats, blocks: Blocks | None) -> bytes:
+def encode(x: Floats, blocks: JacobianBlocks | None) -> bytes:
     """One record, without its letter."""
     head: dict[str, object] = {}
     arrays = []
@@ -39,7 +39,7 @@ def encode(x: Floats, blocks: Blocks | None) -> bytes:
     return b"".join([start, text, *(array.tobytes() for array in arrays)])
 
 
-def decode(record: bytes, x: Floats) -> Blocks | None:
+def decode(record: bytes, x: Floats) -> JacobianBlocks | None:
     """The inverse of `encode`; None if the record is of another point, or holds nothing."""
     from scipy import sparse  # SciPy is slow to import
 
@@ -54,7 +54,7 @@ def decode(record: bytes, x: Floats) -> Blocks | None:
         at += array.nbytes
         return array
 
-    blocks: Blocks = {}
+    blocks: JacobianBlocks = {}
     for name, entry in head.items():
         if isinstance(entry, str):
             blocks[name] = entry

@@ -125,8 +125,8 @@ class Evaluations:
         return pandas.DataFrame(np.hstack(columns), index, names, copy=False)
 
     def _read(self, journal: Journal, n_evals: int) -> None:
-        stored: list[blocks.Block] = []
-        self._moves: list[moves.Moves] = []
+        stored: list[blocks.StoredBlock] = []
+        self._moves: list[moves.PointDeltas] = []
         self._best: dict[int, Floats] = {}
         for record in journal.records():
             if record.startswith(records.VALUES):

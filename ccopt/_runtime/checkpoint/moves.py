@@ -29,7 +29,7 @@ _MAX_PLACES = 2**31
 _HEAD = struct.Struct("<qii")
 
 
-class Moves(NamedTuple):
+class PointDeltas(NamedTuple):
     """Consecutive points, from the evaluation number `first` on, counted from 0."""
 
     first: int
@@ -47,7 +47,7 @@ class MoveFinder:
         self._wanted = 0.0
         self._began = time.monotonic()
 
-    def find(self, points: Floats, first: int) -> Moves | None:
+    def find(self, points: Floats, first: int) -> PointDeltas | None:
         """None if the batch does not fit. All others must be stored, since they form a chain."""
         self._room += _ROOM_AN_EVALUATION * len(points)
         room = self._room + _ROOM_A_SECOND * (time.monotonic() - self._began)
@@ -62,16 +62,16 @@ class MoveFinder:
             self._wanted = _ROOM_TO_GO_ON
             return None
         self._room, self._wanted, self._last = self._room - size, -math.inf, points[-1].copy()
-        return Moves(first, len(points), places, points.take(places))
+        return PointDeltas(first, len(points), places, points.take(places))
 
     def break_chain(self) -> None:
         """Have the next point stored whole."""
         self._last = None
 
 
-def encode(batches: Iterable[Moves], dim: int) -> Iterator[bytes]:
+def encode(batches: Iterable[PointDeltas], dim: int) -> Iterator[bytes]:
     """One record for each stretch of consecutive points."""
-    stretch: list[Moves] = []
+    stretch: list[PointDeltas] = []
     for moves in batches:
         if stretch and (
             moves.first != stretch[-1].first + stretch[-1].rows
@@ -84,7 +84,7 @@ def encode(batches: Iterable[Moves], dim: int) -> Iterator[bytes]:
         yield _encode(stretch, dim)
 
 
-def _encode(stretch: list[Moves], dim: int) -> bytes:
+def _encode(stretch: list[PointDeltas], dim: int) -> bytes:
     first = stretch[0].first
     places = np.concatenate([moves.places + (moves.first - first) * dim for moves in stretch])
     gaps = zlib.compress(np.diff(places, prepend=0).astype("<u4").tobytes(), 1)
@@ -93,7 +93,7 @@ def _encode(stretch: list[Moves], dim: int) -> bytes:
     return b"".join([_HEAD.pack(first, rows, len(gaps)), gaps, values.tobytes()])
 
 
-def decode(record: bytes, dim: int) -> Moves:
+def decode(record: bytes, dim: int) -> PointDeltas:
     """The inverse of `encode`, for one record. Raises ValueError for anything else."""
     try:
         first, rows, length = _HEAD.unpack_from(record)
@@ -105,10 +105,10 @@ def decode(record: bytes, dim: int) -> Moves:
     places = np.cumsum(gaps, dtype=np.intp)
     if first < 0 or len(places) != len(values) or places.max(initial=0) >= rows * dim:
         raise ValueError("points have impossible sizes")
-    return Moves(first, rows, places, values)
+    return PointDeltas(first, rows, places, values)
 
 
-def walk(chain: Iterable[Moves], dim: int) -> Iterator[tuple[int, Floats]]:
+def walk(chain: Iterable[PointDeltas], dim: int) -> Iterator[tuple[int, Floats]]:
     """The number and the point of each stored evaluation. The array is the same each time."""
     x = np.full(dim, np.nan)
     for first, rows, places, values in chain:

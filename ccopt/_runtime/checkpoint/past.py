@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.names import Part
 from ccopt._problem.problem import Problem
 from ccopt._runtime.checkpoint import blocks, records
@@ -33,7 +33,7 @@ class Past:
         self._history = History()
         # The best row so far, whose point may be missing: its rank, its mark and its outcome.
         self._rank = NO_RANK
-        self._leader: tuple[int, Outcome] | None = None
+        self._leader: tuple[int, CallResult] | None = None
 
     def read(self, stored: Iterable[bytes]) -> None:
         """Take records, in their order."""
@@ -50,7 +50,7 @@ class Past:
                 case records.LEG:
                     self.settle()
 
-    def add(self, block: blocks.Block) -> None:
+    def add(self, block: blocks.StoredBlock) -> None:
         """Count evaluations, and note each that is better than all before it."""
         ledger, outcome = self.ledger, block.outcome._replace(parts=self._parts)
         ledger.layout.learn(outcome)
@@ -87,7 +87,7 @@ class Past:
         ledger.take_history(entries)
         ledger.take_trace(self._turns)
 
-    def _take_best(self, x: Floats, outcome: Outcome | None) -> None:
+    def _take_best(self, x: Floats, outcome: CallResult | None) -> None:
         if outcome is None:
             if self._leader is None or self._leader[0] != blocks.mark(x[None])[0]:
                 return

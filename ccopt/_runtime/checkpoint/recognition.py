@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._runtime.checkpoint.journal import Journal
 from ccopt._runtime.evaluation.control import Control
 from ccopt._runtime.evaluation.engine import Engine
@@ -22,7 +22,7 @@ class Recognition:
     """
 
     def __init__(self, journal: Journal, ledger: Ledger, engine: Engine, control: Control) -> None:
-        self.checks: list[tuple[Floats, Outcome]] = []
+        self.checks: list[tuple[Floats, CallResult]] = []
         self._journal, self._ledger, self._engine, self._control = journal, ledger, engine, control
 
     def check(self, early: tuple[Floats, Floats] | None, scale: Floats, noisy: bool) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.errors import InputError
 from ccopt._problem.values import objective_parts
 from ccopt._runtime.checkpoint.journal import Journal
@@ -55,7 +55,7 @@ def encode_best(best: Best) -> bytes:
     return BEST_WITH_TERMS + _COUNT.pack(terms.size) + terms.astype("<f8").tobytes() + record
 
 
-def decode_best(record: bytes) -> tuple[Floats, Outcome | None]:
+def decode_best(record: bytes) -> tuple[Floats, CallResult | None]:
     """The point of any record of a best point, and its outcome if that is there."""
     terms = None
     if record.startswith(BEST_WITH_TERMS):
@@ -68,7 +68,7 @@ def decode_best(record: bytes) -> tuple[Floats, Outcome | None]:
     numbers = np.frombuffer(record, "<f8", offset=1 + _BEST_HEAD.size).astype(float)
     if not (dim > 0 and 0 <= n_ineq < len(numbers) - dim):
         raise ValueError("a best point has impossible sizes")
-    return numbers[:dim], Outcome(numbers[None, dim:], n_ineq, terms=terms)
+    return numbers[:dim], CallResult(numbers[None, dim:], n_ineq, terms=terms)
 
 
 @contextmanager

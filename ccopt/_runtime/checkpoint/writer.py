@@ -8,10 +8,10 @@ from itertools import groupby
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
-from ccopt._problem.returns import Blocks
+from ccopt._problem.calls import CallResult
+from ccopt._problem.returns import JacobianBlocks
 from ccopt._runtime.checkpoint import blocks, derivatives, moves, records
-from ccopt._runtime.checkpoint.blocks import Block
+from ccopt._runtime.checkpoint.blocks import StoredBlock
 from ccopt._runtime.checkpoint.journal import Journal, frame
 from ccopt._runtime.evaluation.ledger import Best
 
@@ -41,7 +41,7 @@ class Writer:
         self.n_evals = n_evals
         self._journal, self._end, self._dim = journal, journal.end, dim
         self._finder = moves.MoveFinder()
-        self._fresh: list[tuple[Block, moves.Moves | None]] = []
+        self._fresh: list[tuple[StoredBlock, moves.PointDeltas | None]] = []
         self._derivatives: list[bytes] = []
         self._n_fresh = 0
         self._best: Best | None = None
@@ -57,7 +57,7 @@ class Writer:
         self._unwritten.append(frame(record))
         self._has_work |= is_work
 
-    def add_evaluations(self, points: Floats, outcome: Outcome) -> None:
+    def add_evaluations(self, points: Floats, outcome: CallResult) -> None:
         """Add points and their outcome, which must not change afterwards."""
         if not self._has_room():
             outcome = outcome._replace(terms=None)
@@ -66,7 +66,7 @@ class Writer:
         outcome = outcome._replace(derivatives=None)
         try:
             moved = self._finder.find(points, self.n_evals)
-            self._fresh.append((Block(blocks.mark(points), outcome), moved))
+            self._fresh.append((StoredBlock(blocks.mark(points), outcome), moved))
         except KeyboardInterrupt:
             self._finder.break_chain()
             raise
@@ -76,7 +76,7 @@ class Writer:
         self._n_fresh += 0 if outcome.terms is None else outcome.terms.size
         self._has_work = True
 
-    def add_derivatives(self, kind: bytes, x: Floats, found: Blocks) -> None:
+    def add_derivatives(self, kind: bytes, x: Floats, found: JacobianBlocks) -> None:
         """Add those at one point, or only a mark once the room is used up."""
         record = kind + derivatives.encode(x, found if self._has_room() else None)
         self._derivatives.append(record)
@@ -131,7 +131,7 @@ class Writer:
         for (n_ineq, eps, n_terms), alike in groupby(fresh, key=_form):
             marks, outcomes = zip(*alike, strict=True)
             raw = np.concatenate([outcome.raw for outcome in outcomes])
-            block = Block(np.concatenate(marks), Outcome(raw, n_ineq, eps))
+            block = StoredBlock(np.concatenate(marks), CallResult(raw, n_ineq, eps))
             terms = b""
             if n_terms:
                 terms = blocks.encode_terms(np.concatenate([each.terms for each in outcomes]))
@@ -148,7 +148,7 @@ class Writer:
         self._n_fresh = 0
 
 
-def _form(block: Block) -> tuple[int | None, float, int]:
+def _form(block: StoredBlock) -> tuple[int | None, float, int]:
     """What the evaluations in one record have in common."""
     outcome = block.outcome
     return outcome.n_ineq, outcome.eps, 0 if outcome.terms is None else outcome.terms.shape[1]

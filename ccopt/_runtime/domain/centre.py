@@ -19,7 +19,7 @@ _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_toleranc
 _LARGEST_RADIUS = 0.5
 
 
-class Rows(NamedTuple):
+class LinearSystem(NamedTuple):
     """`matrix @ x <= limit`, and `==` in the `equal` rows, for `lower <= x <= upper`."""
 
     matrix: Any
@@ -40,7 +40,7 @@ class Rows(NamedTuple):
         return np.sqrt(self.matrix.power(2) @ units**2)
 
 
-def find_centre(rows: Rows, widths: Floats) -> tuple[Floats, Rows]:
+def find_centre(rows: LinearSystem, widths: Floats) -> tuple[Floats, LinearSystem]:
     """The centre, and the rows with what can only hold with equality stated so, bounds included."""
     centre, pinched = _largest_balls(rows, widths)
     while centre is None or pinched.any():
@@ -55,7 +55,7 @@ def find_centre(rows: Rows, widths: Floats) -> tuple[Floats, Rows]:
     return np.clip(centre, rows.lower, rows.upper), rows
 
 
-def _largest_balls(rows: Rows, widths: Floats) -> tuple[Floats | None, Mask]:
+def _largest_balls(rows: LinearSystem, widths: Floats) -> tuple[Floats | None, Mask]:
     """Their centre, and which rows, lower and upper bounds leave some block without a ball."""
     free, n = rows.lower < rows.upper, len(widths)
     origin, units = np.clip(0.0, rows.lower, rows.upper), widths * free

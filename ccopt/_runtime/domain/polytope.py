@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from ccopt._problem.arrays import Floats, Mask
 from ccopt._problem.calls import EPS
 from ccopt._problem.problem import Problem
-from ccopt._runtime.domain.centre import Rows, find_centre
+from ccopt._runtime.domain.centre import LinearSystem, find_centre
 from ccopt._runtime.stopping.long_calls import in_thread
 
 # Enough for rows that share no variables to be met exactly. The pull does what is left for others.
@@ -31,10 +31,10 @@ class Polytope:
     Equalities hold to round-off. Inside, points are columns, over the variables that rows read.
     """
 
-    def __init__(self, stated: Rows, widths: Floats) -> None:
+    def __init__(self, stated: LinearSystem, widths: Floats) -> None:
         self._read = read = np.unique(stated.matrix.indices)
         matrix, lower, upper = stated.matrix[:, read], stated.lower[read], stated.upper[read]
-        centre, rows = find_centre(Rows(matrix, *stated[1:3], lower, upper), widths[read])
+        centre, rows = find_centre(LinearSystem(matrix, *stated[1:3], lower, upper), widths[read])
         self._units = units = widths[read] * (rows.lower < rows.upper)
         moves = rows.norms(units) > 0
         if (rows.equal & ~stated.equal & moves).any():
@@ -165,4 +165,6 @@ def kept_polytope(problem: Problem, widths: Floats, rounded: Mask) -> Polytope |
     if not (matrix := sparse.vstack(matrices, format="csr")).nnz:
         return None
     bounds = problem.lower, problem.upper
-    return Polytope(Rows(matrix, np.concatenate(limits), np.concatenate(equal), *bounds), widths)
+    return Polytope(
+        LinearSystem(matrix, np.concatenate(limits), np.concatenate(equal), *bounds), widths
+    )

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.errors import EvaluationError, InputError
 from ccopt._problem.problem import Problem
 from ccopt._runtime.engines import parcel
@@ -214,7 +214,7 @@ class Cluster(Engine):
                 return []
             [(start, end)] = bundle
             death = WorkerLost("each Dask worker that took up this evaluation died")
-            return [(start, Outcome.failure(end - start, death))]
+            return [(start, CallResult.failure(end - start, death))]
         except InputError:
             raise
         except Exception as error:
@@ -304,11 +304,11 @@ def _evaluate(name: str, packed_calls: bytes, timeout: float | None) -> tuple[fl
     return (time.monotonic() - began) / len(outcomes), outcomes
 
 
-def _call_within(leash: Leash, problem: Problem, points: Floats) -> Outcome:
+def _call_within(leash: Leash, problem: Problem, points: Floats) -> CallResult:
     """The worker is not ours to kill, so a call that hangs is left behind in its thread."""
     if leash.timeout > threading.TIMEOUT_MAX:
         return call_on(leash, problem, points)
-    outcomes: list[Outcome] = []
+    outcomes: list[CallResult] = []
     # By these two, `get_worker` and `get_client` know which task calls them.
     context, state = contextvars.copy_context(), dict(vars(distributed.utils.thread_state))
 

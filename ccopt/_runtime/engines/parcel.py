@@ -3,13 +3,13 @@
 import pickle
 
 from ccopt._problem.problem import Problem
-from ccopt._runtime.engines.precision import Precision
+from ccopt._runtime.engines.precision import FloatSettings
 from ccopt._runtime.evaluation.engine import pack_problem
 
 
 def pack(problem: Problem) -> bytes:
     """The problem, with the precision that its functions have here."""
-    return pickle.dumps((Precision.current(), pack_problem(problem)))
+    return pickle.dumps((FloatSettings.current(), pack_problem(problem)))
 
 
 def unpack(parcel: bytes) -> Problem:

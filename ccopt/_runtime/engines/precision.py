@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 _TORCH_DEFAULT = "float32"
 
 
-class Precision(NamedTuple):
+class FloatSettings(NamedTuple):
     """`jax_enable_x64` and the name of PyTorch's default type, or None without that library."""
 
     jax_x64: bool | None

@@ -13,16 +13,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome, call
+from ccopt._problem.calls import CallResult, call
 from ccopt._problem.problem import Problem
-from ccopt._runtime.engines.precision import Precision
+from ccopt._runtime.engines.precision import FloatSettings
 from ccopt._runtime.evaluation.engine import POLL_SECONDS, Arrival, Engine, Piece, timed_out
 from ccopt._runtime.program.leash import REPORT_SECONDS, Leash
 from ccopt._runtime.stopping.daemons import Daemon
 
 
 @dataclass(eq=False)
-class _Job:
+class _Assignment:
     start: int
     points: Floats
     leash: Leash
@@ -37,8 +37,8 @@ class Threads(Engine):
         self.side_by_side = n_jobs > 1
         self._n_jobs, self._timeout = n_jobs, timeout
         self._idle: list[_Thread] = []
-        self._busy: dict[_Job, _Thread] = {}
-        self._finished: queue.SimpleQueue[tuple[_Job, Outcome | BaseException]]
+        self._busy: dict[_Assignment, _Thread] = {}
+        self._finished: queue.SimpleQueue[tuple[_Assignment, CallResult | BaseException]]
         self._finished = queue.SimpleQueue()
 
     def run(
@@ -50,7 +50,7 @@ class Threads(Engine):
             while waiting and go_on() and len(self._busy) < self._n_jobs:
                 start, end = waiting.popleft()
                 self._hand_out(
-                    _Job(start, points[start:end], Leash(self._timeout), time.monotonic())
+                    _Assignment(start, points[start:end], Leash(self._timeout), time.monotonic())
                 )
             arrival = None
             with suppress(queue.Empty):
@@ -70,13 +70,13 @@ class Threads(Engine):
             thread.join(max(0.0, deadline - time.monotonic()))
         self._idle, self._busy = [], {}
 
-    def _hand_out(self, job: _Job) -> None:
+    def _hand_out(self, job: _Assignment) -> None:
         thread = self._idle.pop() if self._idle else _Thread(self.problem, self._finished.put)
         self._busy[job] = thread
         self.unfinished += len(job.points)
         thread.jobs.put(job)
 
-    def _take_back(self, job: _Job, outcome: Outcome | BaseException) -> Arrival | None:
+    def _take_back(self, job: _Assignment, outcome: CallResult | BaseException) -> Arrival | None:
         if job not in self._busy:  # It was given up.
             return None
         self._idle.append(self._busy.pop(job))
@@ -97,13 +97,15 @@ class Threads(Engine):
 
 class _Thread(Daemon):
     def __init__(
-        self, problem: Problem, report: Callable[[tuple[_Job, Outcome | BaseException]], None]
+        self,
+        problem: Problem,
+        report: Callable[[tuple[_Assignment, CallResult | BaseException]], None],
     ) -> None:
         super().__init__(name="ccopt-worker")
-        self.jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
+        self.jobs: queue.SimpleQueue[_Assignment | None] = queue.SimpleQueue()
         self._problem, self._report = problem, report
         self._settings = contextvars.copy_context()  # such as NumPy's errstate
-        self._precision = Precision.current()
+        self._precision = FloatSettings.current()
         self.start()
 
     def run(self) -> None:
@@ -116,7 +118,7 @@ class _Thread(Daemon):
                 self._report((job, error))
 
 
-def call_on(leash: Leash, problem: Problem, points: Floats) -> Outcome:
+def call_on(leash: Leash, problem: Problem, points: Floats) -> CallResult:
     """`call`, but a failure if it ends late, as one that holds the GIL throughout does."""
     with leash:
         outcome = call(problem, points)

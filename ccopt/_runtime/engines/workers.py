@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome, call
+from ccopt._problem.calls import CallResult, call
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem, Simulator
 from ccopt._runtime.engines import parcel, processes
@@ -99,9 +99,9 @@ class Workers(Engine):
         cause = f"the worker process died with exit code {worker.process.exitcode}"
         if not worker.loaded and go_on():
             raise InputError(f"{cause} while it loaded the problem")
-        return self._drop(worker, partial(Outcome.failure, error=WorkerLost(cause)))
+        return self._drop(worker, partial(CallResult.failure, error=WorkerLost(cause)))
 
-    def _drop(self, worker: "_Worker", failure: Callable[[int], Outcome]) -> Arrival | None:
+    def _drop(self, worker: "_Worker", failure: Callable[[int], CallResult]) -> Arrival | None:
         worker.end(0.0)
         self._workers.remove(worker)
         if worker.piece is None:
@@ -109,7 +109,7 @@ class Workers(Engine):
         start, end = worker.piece
         return self._take_back(worker, failure(end - start))
 
-    def _take_back(self, worker: "_Worker", outcome: Outcome) -> Arrival | None:
+    def _take_back(self, worker: "_Worker", outcome: CallResult) -> Arrival | None:
         piece, worker.piece = worker.piece, None
         self.unfinished -= len(outcome.raw)
         return None if piece is None else (piece[0], outcome)

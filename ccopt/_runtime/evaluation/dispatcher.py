@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.layout import as_outcome
 from ccopt._problem.problem import own_value
 from ccopt._problem.values import Values
@@ -85,7 +85,7 @@ class Dispatcher:
         ledger, control, engine = self.ledger, self.control, self._engine
         done = len(booked[0]) if booked else 0
         pieces = cut(len(points), self._one_by_one, done, self.width)
-        arrived: dict[int, Outcome] = {}
+        arrived: dict[int, CallResult] = {}
 
         def book_in_order() -> None:
             nonlocal done
@@ -130,14 +130,14 @@ class Dispatcher:
             return engine.run(points, pieces, go_on)
         return chain.from_iterable(engine.run(points, [piece], go_on) for piece in pieces)
 
-    def _book(self, points: Floats, outcomes: list[Outcome]) -> Values:
+    def _book(self, points: Floats, outcomes: list[CallResult]) -> Values:
         ledger, best_before = self.ledger, self.ledger.best
         values = ledger.book(points, outcomes)
         if self._store is not None and ledger.best and ledger.best is not best_before:
             self._store.note_best(ledger.best)
         return values
 
-    def _book_and_store(self, points: Floats, outcomes: list[Outcome]) -> Values:
+    def _book_and_store(self, points: Floats, outcomes: list[CallResult]) -> Values:
         ledger, values = self.ledger, self._book(points, outcomes)
         if self._store is not None:
             if self.control.reason is not None and values.failed.any():
@@ -145,7 +145,7 @@ class Dispatcher:
             self._store.store(points, values, ledger.layout, ledger.eps)
         return values
 
-    def _count_sound(self, outcomes: list[Outcome], values: Values) -> int:
+    def _count_sound(self, outcomes: list[CallResult], values: Values) -> int:
         """The rows before the first failure that a resumed run should try again."""
         if self.control.interrupted:
             return int(values.failed.argmax())

@@ -12,14 +12,14 @@ from functools import cached_property
 from types import CodeType
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome, call
+from ccopt._problem.calls import CallResult, call
 from ccopt._problem.errors import InputError
 from ccopt._problem.problem import Problem
 from ccopt._problem.returns import WrongReturn
 from ccopt._runtime.evaluation.blas import SerialBlas
 
 Piece = tuple[int, int]
-Arrival = tuple[int, Outcome]
+Arrival = tuple[int, CallResult]
 
 # How long an engine waits for its workers before it lets the evaluator look at clock and signals.
 POLL_SECONDS = 0.1
@@ -112,10 +112,10 @@ class WorkerLost(Exception):
     """A worker died or passed the timeout."""
 
 
-def timed_out(n_points: int, timeout: float) -> Outcome:
+def timed_out(n_points: int, timeout: float) -> CallResult:
     """The outcome of a call that took too long."""
     late = WorkerLost(f"the evaluation passed the timeout of {timeout:g} s")
-    return Outcome.failure(n_points, late)
+    return CallResult.failure(n_points, late)
 
 
 class RemoteTraceback(Exception):
@@ -145,7 +145,7 @@ def pack_problem(problem: Problem) -> bytes:
         ) from error
 
 
-def pack_outcome(outcome: Outcome) -> bytes:
+def pack_outcome(outcome: CallResult) -> bytes:
     """The outcome as bytes from a worker, with the traceback, which pickling drops."""
     import cloudpickle
 
@@ -158,11 +158,11 @@ def pack_outcome(outcome: Outcome) -> bytes:
     return pickle.dumps((*outcome[:3], sent, *outcome[4:]))
 
 
-def unpack_outcome(message: bytes) -> Outcome:
+def unpack_outcome(message: bytes) -> CallResult:
     """The inverse of `pack_outcome`."""
     raw, n_ineq, eps, sent, *rest = pickle.loads(message)
     if sent is None:
-        return Outcome(raw, n_ineq, eps, None, *rest)
+        return CallResult(raw, n_ineq, eps, None, *rest)
     pickled, summary, lines = sent
     try:
         error = pickle.loads(pickled)
@@ -170,4 +170,4 @@ def unpack_outcome(message: bytes) -> Outcome:
         error = RuntimeError(summary)
     if not isinstance(error, WrongReturn):
         error.__cause__ = RemoteTraceback("in the worker:\n" + "".join(lines).rstrip())
-    return Outcome(raw, n_ineq, eps, error)
+    return CallResult(raw, n_ineq, eps, error)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats
 from ccopt._problem.bounds import finite_limits, inside, midpoint
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.checks import whole_number
 from ccopt._problem.errors import InputError, Stopped
 from ccopt._problem.layout import as_outcome
@@ -142,7 +142,7 @@ class Evaluator:
         values = self._spend(points)
         if not layout.known:
             self._find_layout()
-            values = layout.values([Outcome.failure(len(points))])
+            values = layout.values([CallResult.failure(len(points))])
         if layout.n_terms and not self._terms_weighed:
             self._weigh_terms()
             values = values if layout.keeps_terms else layout.values([as_outcome(values)])

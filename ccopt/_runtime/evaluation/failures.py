@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.errors import EvaluationError, InputError
 from ccopt._problem.returns import NoReturn, WrongReturn
 from ccopt._runtime.evaluation.control import Control
@@ -46,16 +46,16 @@ class Failures:
             return None
         return f"{error!r:.200}" + f"; {_VECTORIZE}" * self._lacks_axis(error)
 
-    def handle(self, error: BaseException, points: Floats, control: Control) -> Outcome:
+    def handle(self, error: BaseException, points: Floats, control: Control) -> CallResult:
         """The outcome to book for `points`. One that ends the run keeps its error."""
         if self.skip and (isinstance(error, NoReturn) or not isinstance(error, WrongReturn)):
             self.first_skipped = self.first_skipped or error
-            return Outcome.failure(len(points))
+            return CallResult.failure(len(points))
         # Ctrl-C also reaches the programs that the function started; that is no error of theirs.
         if self.fatal is None and not control.interrupted:
             self.fatal = _explain(error, points, self._lacks_axis(error))
             control.stop(str(self.fatal).partition("\n")[0])
-        return Outcome.failure(len(points), error)
+        return CallResult.failure(len(points), error)
 
     def _lacks_axis(self, error: BaseException) -> bool:
         is_of_shape = isinstance(error, IndexError | ValueError) and not self._vectorized

@@ -15,8 +15,8 @@ from ccopt._problem.partition import some
 from ccopt._problem.problem import Problem
 from ccopt._problem.returns import (
     DOUBT,
-    Block,
-    Blocks,
+    JacobianBlock,
+    JacobianBlocks,
     WrongReturn,
     as_block,
     in_order,
@@ -31,7 +31,7 @@ from ccopt._runtime.evaluation.store import Store
 from ccopt._runtime.stopping.alarm import spared
 
 
-class _Source(NamedTuple):
+class _JacobianSource(NamedTuple):
     """One argument that gives derivatives, and the rows of `Values.outputs` that it fills.
 
     Attributes:
@@ -73,9 +73,9 @@ class Jacobians:
     ) -> None:
         self._problem, self._ledger, self._store = problem, ledger, store
         self._failures, self._control = failures, control
-        self._sources: list[_Source] | None = None
+        self._sources: list[_JacobianSource] | None = None
         self._dropped: set[int] = set()
-        self._last: tuple[bytes, Blocks] = b"", {}
+        self._last: tuple[bytes, JacobianBlocks] = b"", {}
         self._doubt: str | None = None
         self.eps, self.checked = EPS, False
 
@@ -168,7 +168,7 @@ class Jacobians:
         )
 
     @spared
-    def _called(self, x: Floats) -> Blocks:
+    def _called(self, x: Floats) -> JacobianBlocks:
         trusted = self.rows
         sources = [s for s in self._all_sources() if s.function and trusted[s.outputs].any()]
         if not sources:
@@ -187,7 +187,7 @@ class Jacobians:
             self._last = x.tobytes(), blocks
         return self._last[1]
 
-    def _call(self, source: _Source, x: Floats) -> Block | None:
+    def _call(self, source: _JacobianSource, x: Floats) -> JacobianBlock | None:
         assert source.function is not None
         try:
             returned = source.function((x[None] if source.vectorized else x).copy(), *source.args)
@@ -203,12 +203,12 @@ class Jacobians:
             raise self._failures.fatal
         return None
 
-    def _all_sources(self) -> list[_Source]:
+    def _all_sources(self) -> list[_JacobianSource]:
         if self._sources is None and self._ledger.layout.known:
             self._sources = self._find_sources()
         return self._sources or []
 
-    def _find_sources(self) -> list[_Source]:
+    def _find_sources(self) -> list[_JacobianSource]:
         """SciPy's constraints come last among the inequalities, and among the equalities."""
         problem, layout, sources = self._problem, self._ledger.layout, []
         k = max(layout.n_terms, 1)
@@ -228,7 +228,7 @@ class Jacobians:
                 signs = np.where(np.arange(len(picked)) < len(above), -1.0, 1.0)
                 rows: tuple[int, Indices, Indices, Floats] = size, np.r_[g, h], picked, signs
                 name = f"the jac of {each.name}"
-                sources.append(_Source(name, jacobian, each.args, *rows, optional=True))
+                sources.append(_JacobianSource(name, jacobian, each.args, *rows, optional=True))
         for name, kind, outputs in (
             ("eq_jac", "h", np.arange(k + layout.n_ineq, end_h)),
             ("ineq_jac", "g", np.arange(k, end_g)),
@@ -240,5 +240,7 @@ class Jacobians:
                 optional = name == "jac" and problem.jac_is_optional
                 keys = tuple(part.name for part in layout.parts if part.kind == kind) or (None,)
                 function, form = None if given is True else given, (problem.vectorized, keys)
-                sources.append(_Source(name, function, problem.args, *rows, optional, *form))
+                sources.append(
+                    _JacobianSource(name, function, problem.args, *rows, optional, *form)
+                )
         return sources[::-1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import EPS, Outcome
+from ccopt._problem.calls import EPS, CallResult
 from ccopt._problem.layout import Layout
 from ccopt._problem.problem import Problem
 from ccopt._problem.tolerances import EqualitySizes
@@ -66,7 +66,7 @@ class Ledger:
         self._history = History()
         self._improved = False
 
-    def book(self, points: Floats, outcomes: list[Outcome]) -> Values:
+    def book(self, points: Floats, outcomes: list[CallResult]) -> Values:
         """Count the outcomes, which are of the leading rows of `points`, and keep the best."""
         values = self.layout.values(outcomes)
         raw = values.raw

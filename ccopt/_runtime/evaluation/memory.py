@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from ccopt._problem.arrays import Floats
-from ccopt._problem.calls import Outcome
+from ccopt._problem.calls import CallResult
 from ccopt._problem.layout import Layout
 from ccopt._problem.problem import Problem
-from ccopt._problem.returns import Blocks
+from ccopt._problem.returns import JacobianBlocks
 from ccopt._problem.values import Values, objective_parts
 from ccopt._runtime.evaluation.noise import Noise
 
@@ -22,7 +22,7 @@ _HELD_NUMBERS, _HELD_POINTS = 2**23, 2**17
 _DEAR, _RUN_NUMBERS = 20, 2**24
 
 # A point's row of `Values.returned` with its terms, as bytes, and its derivatives.
-_Row = tuple[bytes, Blocks | None]
+_Row = tuple[bytes, JacobianBlocks | None]
 
 
 class Memory:
@@ -112,7 +112,7 @@ class Memory:
         """Add the values of the leading keys, unless `held` was forgotten meanwhile."""
         parts = objective_parts(values)
         table = values.returned if parts is None else np.hstack([values.returned, parts])
-        derivatives: list[Blocks] | list[None] = values.derivatives or [None] * len(values)
+        derivatives: list[JacobianBlocks] | list[None] = values.derivatives or [None] * len(values)
         rows = dict(zip(keys, zip(_as_bytes(table), derivatives, strict=True), strict=False))
         if held is not self._held or not self._layout.known:
             return rows
@@ -144,7 +144,7 @@ class Memory:
         data = bytearray().join((row + missing[len(row) :])[: len(missing)] for row, _ in rows)
         raw, terms = np.hsplit(np.frombuffer(data).reshape(-1, width), [layout.width])
         derivatives = [blocks or {} for _, blocks in rows]
-        return layout.values([Outcome(raw, layout.n_ineq, terms=terms, derivatives=derivatives)])
+        return layout.values([CallResult(raw, layout.n_ineq, terms=terms, derivatives=derivatives)])
 
 
 def _as_bytes(table: Floats) -> list[bytes]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import dropwhile, groupby, pairwise, takewhile
 from typing import NamedTuple
 
-from ccopt._runtime.program.rows import Row, read_rows, readings, without_ignored
+from ccopt._runtime.program.rows import OutputRow, read_rows, readings, without_ignored
 
 # Above values that take several lines, or above a single value, it takes this many rising
 # counters to tell a table of iterations from values too many.
@@ -45,7 +45,7 @@ class Found(NamedTuple):
 class _Place(NamedTuple):
     """Rows that hold just as many numbers as there are values, and the index of the row below."""
 
-    rows: list[Row]
+    rows: list[OutputRow]
     values: list[float]
     end: int
 
@@ -96,7 +96,7 @@ def values_in(lines: list[str], kinds: Sequence[str], *, as_nomad: bool = False)
     return Found(chosen.values, _about_labels(chosen, rows, kinds))
 
 
-def _blocks(rows: list[Row]) -> list[tuple[int, list[Row]]]:
+def _blocks(rows: list[OutputRow]) -> list[tuple[int, list[OutputRow]]]:
     """The runs of rows with numbers in one style, each after the index of the row below it."""
     blocks, end = [], 0
     for style, run in groupby(rows, lambda row: row.style):
@@ -107,7 +107,7 @@ def _blocks(rows: list[Row]) -> list[tuple[int, list[Row]]]:
     return blocks
 
 
-def _place(block: list[Row], end: int, count: int) -> _Place | None:
+def _place(block: list[OutputRow], end: int, count: int) -> _Place | None:
     """A dash is an undefined value, unless the values are complete without the rows of dashes."""
     if (place := _fitted(block, end, count)) or not any("-" in row.words for row in block):
         return place
@@ -115,7 +115,7 @@ def _place(block: list[Row], end: int, count: int) -> _Place | None:
     return _fitted(list(takewhile(lambda row: "-" not in row.words, rows))[::-1], end, count)
 
 
-def _fitted(block: list[Row], end: int, count: int) -> _Place | None:
+def _fitted(block: list[OutputRow], end: int, count: int) -> _Place | None:
     for reading in readings(block) if block else ():
         start = _below_iterations(block, reading, count)
         values = [value for row in reading[start:] for value in row]
@@ -126,7 +126,7 @@ def _fitted(block: list[Row], end: int, count: int) -> _Place | None:
     return None
 
 
-def _below_iterations(block: list[Row], reading: list[list[float]], count: int) -> int:
+def _below_iterations(block: list[OutputRow], reading: list[list[float]], count: int) -> int:
     """The first row of values, if those above them are numbered as a table of iterations is."""
     first, n_values = len(block), 0
     while first and n_values < count:
@@ -145,7 +145,7 @@ def _below_iterations(block: list[Row], reading: list[list[float]], count: int) 
     return first if is_table else 0
 
 
-def _first_line(end: int, block: list[Row], count: int) -> _Place | None:
+def _first_line(end: int, block: list[OutputRow], count: int) -> _Place | None:
     """NOMAD's place, unless that line belongs to the rows below it or looks as they do."""
     if len(block) > 1 and _place(block, end, count):
         return None
@@ -155,7 +155,7 @@ def _first_line(end: int, block: list[Row], count: int) -> _Place | None:
 
 
 def _check_below(
-    rows: list[Row], blocks: list[tuple[int, list[Row]]], start: int, count: int
+    rows: list[OutputRow], blocks: list[tuple[int, list[OutputRow]]], start: int, count: int
 ) -> None:
     """Closing remarks are passed over, unless they could be the values, named or damaged."""
     below = [(end, block) for end, block in blocks if end > start]
@@ -175,7 +175,7 @@ def _check_below(
         raise Miscounted(_counted(last_bare[1]))
 
 
-def _n_stated(row: Row) -> int:
+def _n_stated(row: OutputRow) -> int:
     """How many of its numbers could be values."""
     if row.style != "text":
         return len(row.words) - row.words.count("-")
@@ -183,14 +183,14 @@ def _n_stated(row: Row) -> int:
     return len(_NUMBER.findall(line)) if _STATED.search(line) else 0
 
 
-def _is_damaged(row: Row) -> bool:
+def _is_damaged(row: OutputRow) -> bool:
     """Fortran fills a field with stars when a number does not fit into it."""
     has_stars = "***" in row.line and not re.search("[a-z]", row.line, re.I)
     opens_with_number = _OPENS_WITH_NUMBER.match(_TIMESTAMP.sub("", row.line))
     return row.style == "text" and bool(has_stars or opens_with_number)
 
 
-def _counted(block: list[Row]) -> str:
+def _counted(block: list[OutputRow]) -> str:
     n_values = sum(map(len, readings(block)[0]))
     has_commas = any(re.search(r"\d,\d", word) for row in block for word in row.words)
     return f"printed {n_values} value{'s' * (n_values > 1)}" + " (split at commas)" * has_commas
@@ -201,7 +201,7 @@ def _differ(place: _Place, chosen: _Place) -> bool:
     return any(value != other and not math.isnan(value) for value, other in pairs)
 
 
-def _about_labels(place: _Place, rows: list[Row], kinds: Sequence[str]) -> str | None:
+def _about_labels(place: _Place, rows: list[OutputRow], kinds: Sequence[str]) -> str | None:
     """Labels and a header set no order, but may show that the order is wrong."""
     labels = [label for row in place.rows for label in row.labels]
     if not labels and (start := place.end - len(place.rows)):
@@ -212,5 +212,5 @@ def _about_labels(place: _Place, rows: list[Row], kinds: Sequence[str]) -> str |
     return f"labels a value {named[0]!r}, but {used!r} is the objective; `outputs` sets the order"
 
 
-def _shown(row: Row) -> str:
+def _shown(row: OutputRow) -> str:
     return repr(row.line.strip()[:60])

@@ -36,7 +36,7 @@ Style = Literal["bare", "labelled", "enclosed", "text"]
 
 
 @dataclass
-class Row:
+class OutputRow:
     """One line, or the pieces of one that MATLAB has broken.
 
     Attributes:
@@ -52,9 +52,9 @@ class Row:
     factor: float | None = None
 
 
-def read_rows(lines: list[str], count: int) -> list[Row]:
+def read_rows(lines: list[str], count: int) -> list[OutputRow]:
     """The rows of the lines that hold more than separators."""
-    rows: list[Row] = []
+    rows: list[OutputRow] = []
     factor, continues, is_broken = None, False, False
     for line in lines:
         if found := _FACTOR.fullmatch(line):
@@ -72,16 +72,16 @@ def read_rows(lines: list[str], count: int) -> list[Row]:
     return rows
 
 
-def without_ignored(row: Row, kinds: Sequence[str]) -> Row:
+def without_ignored(row: OutputRow, kinds: Sequence[str]) -> OutputRow:
     """The row as numbers, if it has a word for each value and only ignored ones are no numbers."""
     if len(words := row.line.split()) == len(kinds):
         used = ["-" if is_ignored(kind) else word for word, kind in zip(words, kinds, strict=True)]
         if _are_numbers(used):
-            return Row(row.line, "bare", used)
+            return OutputRow(row.line, "bare", used)
     return row
 
 
-def readings(rows: list[Row]) -> list[list[list[float]]]:
+def readings(rows: list[OutputRow]) -> list[list[list[float]]]:
     """The values of each row, for each meaning that the commas can have. Separating comes first.
 
     "1,234" alone may have a decimal comma or a thousands separator, so it gets neither reading.
@@ -119,30 +119,30 @@ def number(word: str) -> float | None:
     return None
 
 
-def _row(line: str, count: int) -> Row:
+def _row(line: str, count: int) -> OutputRow:
     if _PROSE.match(line):  # Most lines of a log end here.
-        return Row(line)
+        return OutputRow(line)
     text = _TOUCHING.sub(" ", _NUMPY_SCALAR.sub(r"\1", _R_INDEX.sub("", line)))
     words = _WORD.findall(text)
     cells = _split(words)
     if set(cells) == {"-"} and len(cells) not in (1, count):  # a dashed rule
-        return Row(line)
+        return OutputRow(line)
     if _are_numbers(cells):
-        return Row(line, "bare", words)
+        return OutputRow(line, "bare", words)
     if (found := _ENCLOSED.fullmatch(text)) and _are_numbers(inner := _WORD.findall(found[1])):
-        return Row(line, "enclosed", inner)
+        return OutputRow(line, "enclosed", inner)
     if _are_numbers(words := _WORD.findall(_COMMENT.sub("", text))):
-        return Row(line, "labelled", words)
+        return OutputRow(line, "labelled", words)
     words = _WORD.findall(_INDEX_OR_UNIT.sub("", text))
     for pairs in (words, _split(words)):
         values, labels = pairs[::2], pairs[1::2]
         if len(values) == len(labels) and _are_numbers(values) and all(map(_is_label, labels)):
-            return Row(line, "labelled", values, labels)
+            return OutputRow(line, "labelled", values, labels)
         # A whole number before several words is a log's count, as in "12 steps were taken".
         is_value = _are_numbers(pairs[:1]) and not pairs[0].strip("+-").isdecimal()
         if is_value and _is_label("".join(pairs[1:2])) and not any(map(_has_number, pairs[1:])):
-            return Row(line, "labelled", pairs[:1], [" ".join(pairs[1:])])
-    return Row(line)
+            return OutputRow(line, "labelled", pairs[:1], [" ".join(pairs[1:])])
+    return OutputRow(line)
 
 
 def _is_label(word: str) -> bool:

@@ -25,7 +25,7 @@ _QUICK_NONZEROS, _LONG_NONZEROS = 2_000, 200_000
 _LONG_ROWS = 4_000  # rows that are as slow: the simplex method takes a few pivots a row
 
 
-class Rules(Protocol):
+class StoppingRules(Protocol):
     """What `Control` has for this."""
 
     reason: str | None
@@ -43,7 +43,7 @@ class Watch:
         known_quick: Whether the calls of some shape were predicted to be quick.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: StoppingRules) -> None:
         self.rules = rules
         self.known_quick: dict[Hashable, bool] = {}
         self._helper: Helper | None = None

@@ -7,7 +7,7 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, excess, n_asked
 
 from ..._portfolio.move import Move, Outcome, State
-from ..._searches.annealer import Annealer, Change
+from ..._searches.annealer import Annealer, Proposal
 from ..._separable.additive import AdditiveModel
 
 _HOT, _COLD = 0.6, 0.03  # temperatures, in typical changes of the objective by a unit step
@@ -91,7 +91,7 @@ class Annealing(Move):
         room, as_predicted = annealer.room, True
         for first in range(0, min(len(hopeful), _TRIALS), room):
             chosen = hopeful[first : first + room]
-            tries = [Change(variables[k], values[k], thresholds[k]) for k in chosen]
+            tries = [Proposal(variables[k], values[k], thresholds[k]) for k in chosen]
             for k, (found, passed) in zip(chosen, annealer.step(tries, score), strict=True):
                 moved = passed and found.rank != point.rank
                 self._accepted[kinds[k]] += (1 - _MEMORY) * (moved - self._accepted[kinds[k]])

@@ -22,7 +22,7 @@ _ROUGH = 10  # gradients, in steps that meet kinks
 _RADIUS = 0.3  # of the ranges: a changed label can move the other variables far
 
 
-class _Change(NamedTuple):
+class _PricedLabel(NamedTuple):
     """A label with its best sizes, and what they add to the Lagrangian."""
 
     cost: float
@@ -46,7 +46,7 @@ class Relabel(Move):
         self._sizes: dict[int, Indices] = {}  # places among the continuous variables
         self._priced_at: Point | None = None
         self._multipliers: Floats | None = None
-        self._trials: list[list[_Change]] = []
+        self._trials: list[list[_PricedLabel]] = []
 
     def applies(self, state: State, n_evals: int) -> bool:
         if not (len(self._labels) and state.space.size and state.feasible):
@@ -90,7 +90,7 @@ class Relabel(Move):
 
     def _changes(
         self, state: State, base: Point, i: int, jacobian: sparse.csr_array
-    ) -> list[_Change]:
+    ) -> list[_PricedLabel]:
         """One for each other label of variable `i` that can be made to meet its own constraints."""
         space = self._space
         labels = np.arange(space.evaluator.lower[i], space.evaluator.upper[i] + 1)
@@ -128,7 +128,7 @@ class Relabel(Move):
 
     def _resized(
         self, base: Point, i: int, label: float, sizes: Indices, own: Mask, reach: Floats
-    ) -> _Change:
+    ) -> _PricedLabel:
         """Minimize the Lagrangian in a few variables, for which SLSQP takes few evaluations."""
         space, y, c = self._space, self._multipliers, excess(base.values)[0]
         assert y is not None
@@ -171,4 +171,4 @@ class Relabel(Move):
             pass  # The points before the one that failed still count.
         met = [(cost, p) for cost, room, p in seen.values() if (room >= -_VIOLATION).all()]
         cost, point = min(met, key=lambda entry: entry[0], default=(np.inf, base))
-        return _Change(cost, variables, point.x[variables])
+        return _PricedLabel(cost, variables, point.x[variables])

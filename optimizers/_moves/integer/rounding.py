@@ -30,7 +30,7 @@ _TRUSTED = 0.3  # the relative error of a predicted change, up to which the mode
 _RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
 
 
-class _Model(NamedTuple):
+class _Taylor(NamedTuple):
     """Derivatives at a point, in units of the ranges. `step` is where each variable was probed."""
 
     point: Point
@@ -109,7 +109,7 @@ class Rounding(Move):
                 settled = bool((radius * self._width[self._integer] < 1).all())
         return Outcome(None if point is state.best else point, _RADIUS)
 
-    def _expand(self, sampler: Sampler, point: Point, with_pairs: bool) -> _Model | None:
+    def _expand(self, sampler: Sampler, point: Point, with_pairs: bool) -> _Taylor | None:
         """Fit a parabola along each variable; beside a bound, from two steps inward."""
         variables, x = self._variables, point.x[self._variables]
         h = np.where(self._integer, np.ceil(_STEP * self._width), _STEP * self._width)
@@ -132,12 +132,12 @@ class Rounding(Move):
         )
         rise, gradient = changes.f[:n], derivatives[:, [0]].toarray().ravel()
         curvatures = 2 * (rise / a - gradient) / a
-        model = _Model(point, a, rise, gradient, curvatures, derivatives[:, 1:].T.tocsr())
+        model = _Taylor(point, a, rise, gradient, curvatures, derivatives[:, 1:].T.tocsr())
         if with_pairs:
             self._mixed = self._measure_pairs(model)
         return model
 
-    def _measure_pairs(self, model: _Model) -> sparse.csr_array:
+    def _measure_pairs(self, model: _Taylor) -> sparse.csr_array:
         pairs = np.vstack([g[np.transpose(np.triu_indices(len(g), 1))] for g in self._groups])
         both, (i, j), n = pairs.ravel(), pairs.T, len(self._variables)
         value = (model.point.x[self._variables] + model.step * self._width)[both]
@@ -151,7 +151,7 @@ class Rounding(Move):
         return upper + upper.T
 
     def _dive(
-        self, model: _Model, hessian: sparse.csr_array, weights: Floats, radius: float, kick: bool
+        self, model: _Taylor, hessian: sparse.csr_array, weights: Floats, radius: float, kick: bool
     ) -> Point:
         start, width, integer = model.point.x[self._variables], self._width, self._integer
         reach = np.where(integer, np.ceil(radius * width), radius * width)
