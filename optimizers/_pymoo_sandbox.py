@@ -11,7 +11,7 @@ import numpy as np
 from ccopt._problem.errors import InputError
 
 _LIBRARIES = {"ccopt", "cma", "numpy", "pymoo", "scipy"}
-# What is lent to pymoo belongs to the process, so runs in threads take turns.
+# The random state that is swapped for pymoo is global, so runs in threads need a lock.
 _turn = threading.RLock()
 
 

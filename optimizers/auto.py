@@ -27,22 +27,22 @@ from ._portfolio.policy import Policy, Rule
 
 
 def optimal(state: State) -> bool:
-    """The descent has reached a local optimum."""
+    """Whether the descent has reached a local optimum."""
     return state.converged
 
 
 def stalled(state: State) -> bool:
-    """The descent has ended short of one, as on a plateau."""
+    """Whether the descent has ended short of a local optimum, as on a plateau."""
     return state.sqp.end is not None and not state.converged
 
 
 def settled(state: State) -> bool:
-    """The descent has ended at the best point, which is feasible."""
+    """Whether the descent has ended at the best point, and that is feasible."""
     return state.stationary and state.feasible
 
 
 def unsettled(state: State) -> bool:
-    """It has not."""
+    """Whether the best point is infeasible, or no descent has ended there."""
     return not settled(state)
 
 
@@ -76,7 +76,7 @@ def affordable(state: State) -> bool:
     return 5 * len(state.space.integers) ** 2 < state.task.evaluator.remaining
 
 
-# A move that fails fades as one over its failures, so a weight must be in the hundreds to keep the
+# A move's weight is divided by its failures, so a weight must be in the hundreds to keep the
 # others from a first turn, and in the thousands to keep nearly the whole budget.
 RULES = (
     Rule(IntegerProgram, 1, delay=0.5, favoured=40, when=mixed, confirms=True),

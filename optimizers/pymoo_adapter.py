@@ -25,8 +25,8 @@ from ._pymoo_sandbox import Sandbox
 
 # pymoo's own 100 members and CR 0.2 suit only separable problems, and a constraint ties even those.
 _DE = {"pop_size": 30, "F": 0.7, "CR": 0.9}
-# A small DE collapses in a fixed pack, with or without constraints. The GA gains only by trading
-# them. Other algorithms have learnt more than their members show, and would lose it.
+# When to repack. A small DE collapses in a fixed pack. The GA gains only where packs must trade
+# constraints. Other algorithms have state beyond their members, and would lose it.
 _REPACKS = {"DE": True, "GA": None}
 _MAX_CMAES_GROUP = 5_000
 _QUICK_CMAES_GROUP = 1_600  # a larger eigendecomposition takes over a second
@@ -205,7 +205,7 @@ class _PymooSearch(Search):
             individual.F = score
 
     def _remembered(self) -> Any:
-        """Those that later individuals are compared with. CMA-ES compares within a generation."""
+        """The individuals that later ones are compared with; CMA-ES compares in a generation."""
         algorithm = self._algorithm
         return [] if algorithm.pop is None or hasattr(algorithm, "es") else algorithm.pop
 

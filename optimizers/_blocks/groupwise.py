@@ -12,17 +12,17 @@ from .._separable.separation import Separation
 from .parts import Subcomponents
 from .together import Together
 
-_LINE = 6  # evaluations that an iteration spends besides one for each variable
+_LINE = 6  # line-search evaluations of an iteration, beside one probe for each variable
 # Iterations of a visit. The first learns nothing about curvature, so a visit must not be short.
 _LOCAL_VISIT = 12
 _EVOLVING_VISIT = 40
-_LONGEST_VISIT = 1 / 100  # of the budget
-_SHARED_TURN = 2  # a turn of shared evaluations tries this many times the candidates of another
+_LONGEST_VISIT = 1 / 100  # the longest visit, as a share of the budget
+_SHARED_TURN = 2  # candidates in a turn of shared evaluations, relative to an ordinary turn
 _IDLE = 1e-13  # a cycle's relative change of the score, below which descending is over
 
 
 class Groupwise:
-    """Two lasting searches on each part. The parts share the budget by contribution."""
+    """Two persistent searches on each subcomponent, which share the budget by contribution."""
 
     def __init__(self, context: Context, parts: Subcomponents) -> None:
         self.context, self._parts = context, parts
@@ -81,7 +81,7 @@ class Groupwise:
         return _EVOLVING_VISIT * (max(map(len, together.parts)) + _LINE)
 
     def _keep_up(self) -> None:
-        """Follow the parts. Those that stay keep their searches."""
+        """Update the searches after the subcomponents change. Unchanged ones keep theirs."""
         context, task, parts = self.context, self.context.task, self._parts
         parts.probe(context.point)
         packs, searches = parts.packs, {}

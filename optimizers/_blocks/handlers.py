@@ -7,7 +7,7 @@ from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.points import excess
 from ccopt.constraints._scores import finite_score
 
-_BAND = 0.5  # of an equality's tolerance: a search that arrives from outside must end well inside
+_BAND = 0.5  # share of an equality's tolerance that counts, so that a search ends well inside
 _HEAVIEST = 1e300
 
 
@@ -15,14 +15,14 @@ class Unconstrained:
     """Scores points by the objective alone."""
 
     def start(self, sample: Values) -> None:
-        """It needs no scales."""
+        """Do nothing: the objective alone needs no scales."""
 
     def score(self, values: Values) -> Floats:
         """The objective; worst at a failed point, whichever of its values is missing."""
         return finite_score(np.where(values.failed, np.nan, values.f))
 
     def update(self, context: Values, progress: float) -> None:
-        """It never changes."""
+        """Do nothing: the score never changes."""
 
 
 class WeightedViolation:

@@ -11,9 +11,9 @@ from ccopt._problem.values import Values
 from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.points import Point
 
-_RADII = np.logspace(-10, -2, 17)  # shares of the ranges
-_THIN = 1e-4  # of the ranges: a feasible set that is narrower has no inside to search
-_PAIRS = 5  # of opposite points at each radius
+_RADII = np.logspace(-10, -2, 17)  # sampling radii, as shares of the ranges
+_THIN = 1e-4  # width, as a share of the ranges, below which a feasible set has no interior
+_PAIRS = 5  # pairs of opposite points at each radius
 
 
 def penalties_for_squares(evaluator: Evaluator, point: Point, rng: np.random.Generator) -> Floats:
@@ -39,7 +39,7 @@ def penalties_for_squares(evaluator: Evaluator, point: Point, rng: np.random.Gen
 
 
 def thin_inequalities(evaluator: Evaluator, point: Point, rng: np.random.Generator) -> Mask:
-    """Those that a short step mostly violates both ways, as it does `abs(h) <= 0`."""
+    """The inequalities that short steps mostly violate both ways, such as `abs(h) <= 0`."""
     if not point.values.n_ineq:
         return np.zeros(0, dtype=bool)
     ahead, behind = np.split(_opposite_points(evaluator, point, _THIN, rng).g > 0, 2)

@@ -10,9 +10,9 @@ from ccopt._problem.arrays import Indices
 from ccopt._runtime.evaluation.points import Point, best_point
 
 _SIZES = range(2, 8)  # variables in an object
-_FEWEST = 4  # objects
-_MOST_VARIABLES = 2000  # Their constraints are compared pair by pair.
-_SHARED, _FEWEST_SHARED = 0.6, 3  # of two variables' constraints, that show them to be one object
+_FEWEST = 4  # the fewest objects that make a layout
+_MOST_VARIABLES = 2000  # a limit, since the variables' constraints are compared pair by pair
+_SHARED, _FEWEST_SHARED = 0.6, 3  # common constraints (share, count) that join two variables
 _SAME = 1e-9  # the relative difference between two sums of the same terms
 
 

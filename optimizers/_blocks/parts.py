@@ -14,7 +14,7 @@ _PACKS, _PACK = 20, (10, 50)
 _LARGEST = 2000  # variables in one quasi-Newton search, whose matrix then takes 32 MB
 _LARGE = 50  # variables, past which a group is also searched in blocks
 _RUN, _SEAM = 25, 5  # a chain's blocks, and the variables that neighbouring ones share
-_SHRUNK = 1e-5  # the fall of the objective after which probes can see more than before
+_SHRUNK = 1e-5  # the factor by which the objective must fall before probing again
 _AFFORDABLE = 50  # evaluations left for each variable, below which probing would not pay back
 
 

@@ -11,21 +11,21 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, evaluate
 
-_ON = 1e-4  # of a range: a value that counts as in use, and that changes little else
-_JUMP = 30.0  # times what doubling that value adds
+_ON = 1e-4  # share of a range at which a variable is in use, but changes little else
+_JUMP = 30.0  # least ratio of a jump to the change from doubling that value
 _SAME = 0.05  # the relative difference between two measurements of one jump
-_FEWEST = 3  # switches
+_FEWEST = 3  # the fewest switches that are worth a search
 
 
 class Switch(NamedTuple):
-    """It is off while all its variables are at their lower bounds."""
+    """Variables that share a fixed charge. It is off while all are at their lower bounds."""
 
     members: Indices  # continuous variables
     flag: Indices  # the binary variable that allows them, if there is one
 
 
 def find_switches(space: Space, point: Point, jacobian: sparse.csr_array | None) -> list[Switch]:
-    """Those of a fixed charge or a count, or else those that are stated with binary variables."""
+    """The switches that jumps reveal (fixed charges, counts), or that binary variables state."""
     found = _flagged(space, point, jacobian) if len(space.integers) else _jumping(space, point)
     return found if len(found) >= _FEWEST else []
 
@@ -45,7 +45,7 @@ def _flagged(space: Space, point: Point, jacobian: sparse.csr_array | None) -> l
 
 
 def _jumping(space: Space, point: Point) -> list[Switch]:
-    """It costs two evaluations if raising the point's idle variables shows no jump."""
+    """Switches found by jumps in the outputs. It costs two evaluations if there are none."""
 
     def change(base: Point, members: Indices, share: float = _ON) -> Floats:
         step = share * np.isin(np.arange(space.size), members)

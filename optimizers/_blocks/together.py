@@ -59,7 +59,7 @@ class Together:
         return self._context.task.constraints.score(values)
 
     def _combine(self, base: Point, score: float) -> bool:
-        """Take the best parts first, and each only if it still gains after those."""
+        """Combine the parts' best candidates greedily, keeping each only if it still gains."""
         x, total, taken = base.x.copy(), np.zeros_like(base.values.raw), []
         for runner in sorted(self._runners, key=lambda runner: runner.score):
             if runner.change is not None:

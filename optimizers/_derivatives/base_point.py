@@ -15,9 +15,9 @@ from ccopt._runtime.evaluation.rounds import foresee
 from .expansion import Expansion
 
 _DOUBLE = float(np.finfo(float).eps)
-_MARGIN = 3.0  # probe lengths that the kept constraints should leave: a pair's probe moves two
-_SHORTER = 0.999, 0.998  # of a failed probe: so little that the differences stay as exact
-_SCATTERED = 0.25  # of a batch, beside one: so many may fail by accident
+_MARGIN = 3.0  # room to `keep_feasible` constraints, in probe lengths; a mixed probe needs two
+_SHORTER = 0.999, 0.998  # relative lengths for retrying a failed probe, with no loss of accuracy
+_SCATTERED = 0.25  # the share of a batch, plus one probe, whose failures count as accidental
 
 
 class ProbeSet(NamedTuple):
@@ -129,7 +129,7 @@ class BasePoint:
         return x
 
     def sizes(self, expansion: Expansion) -> Floats:
-        """How large the numbers are that each output is made of."""
+        """The magnitude of the numbers summed in each output, which sets its round-off."""
         parts = np.abs(expansion.gradient) * self.space.magnitude(self.point)[expansion.col]
         return np.abs(self.origin) + expansion.by_row(parts)
 

@@ -13,10 +13,10 @@ from .spot_check import SpotCheck
 from .stencil import Stencil
 from .structure import Structure
 
-_HESSIAN_SHARE = 0.6  # of the remaining budget, so that steps can still be taken
-_STILL = 1e-3  # a variable that drifted this share of the longest step keeps its derivatives
+_HESSIAN_SHARE = 0.6  # the most that a Hessian may cost, as a share of the remaining budget
+_STILL = 1e-3  # drift, relative to the longest step, below which derivatives are kept
 _MOST_STORED = 6_000_000  # mixed derivatives of all rows
-_COLOURED = 1.3  # times the longest row: about the number of colours, which must save probes
+_COLOURED = 1.3  # estimated number of colours, relative to the longest row
 # The steps at which BFGS gets a fresh diagonal: early ones, which go far, and then every so many.
 _EARLY_STEPS, _DIAGONAL_EVERY = (2, 5), 16
 
@@ -39,7 +39,7 @@ class DenseRows:
         self._n_steps = 0
 
     def adopt(self, structure: Structure) -> None:
-        """Go on with these groups."""
+        """Switch to a new grouping of the variables."""
         self._structure, self.hessian = structure, Hessian(structure)
         self._probed = np.zeros(len(structure.sizes), dtype=bool)  # groups, at this base point
 

@@ -26,15 +26,15 @@ from .structure import Structure
 _SPARSE = 9, 100
 _MOST_PAIRS = 2_000_000  # in all sparse rows
 _FEW = 12  # entries in a curved row, up to which it does not pay to tell the linear ones apart
-_MOSTLY = 0.8  # likewise, the share of its entries that are live
+_MOSTLY = 0.8  # share of live entries above which a whole row counts as live
 # A derivative's error that is not worth a measurement, as a share of its last change.
 _PREDICTED = 1e-4
 # A curvature's error, as a share of the curvature, up to which it counts as constant.
 _SETTLED = 1e-3
 # A measured derivative's error, as a share of its correction, that raises no doubt.
 _MEASURED = 0.05
-_BACK_OFF = 4  # times the last pause, after a search for entries that found none
-_MANY_TERMS = 500  # variables, from which group testing finds the entries in fewer probes
+_BACK_OFF = 4  # growth of the pause after a search for entries has found none
+_MANY_TERMS = 500  # the number of variables from which group testing finds entries more cheaply
 
 
 class Derivatives:
@@ -71,7 +71,7 @@ class Derivatives:
     def update(self, base: BasePoint, weights: Floats, step: Floats | None) -> None:
         """Correct the expansion, which has advanced to `base`.
 
-        `step` is the one just taken; None after a jump or a stall, when nothing is left to chance.
+        `step` is the one just taken; None after a jump or a stall, when no prediction is trusted.
         """
         e, check = self.expansion, SpotCheck(base)
         self.blocked, self._measured = np.zeros(e.n_columns), []
@@ -156,7 +156,7 @@ class Derivatives:
         return check.belies(e, slack) & (e.by_row(self.live) < e.n_columns)
 
     def _search(self, base: BasePoint) -> None:
-        """Look for entries that were flat so far. A kink fails checks too, so do it ever less."""
+        """Look for entries that were zero so far. Kinks fail checks too, so it backs off."""
         self._wait -= 1
         if self._wait <= 0:
             n_entries = len(self.expansion.keys)

@@ -72,7 +72,7 @@ class Expansion:
         return other
 
     def key(self, rows: Indices, columns: Indices) -> Indices:
-        """Names for entries that hold while new ones are added."""
+        """Identifiers of entries, which stay valid when new entries are added."""
         return rows.astype(np.int64) * self.n_columns + columns
 
     def find(self, keys: Indices) -> Indices:

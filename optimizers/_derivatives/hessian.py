@@ -10,8 +10,8 @@ from .secants import rank_one, remembered, unrolled_bfgs
 from .structure import Structure
 
 # When a costly group is measured.
-_MAX_WAIT = 12  # steps of BFGS before the first time: a descent that lasts longer will repay it
-_STALLED_WAIT = 0.25  # of the usual wait, at a stall, which poor curvature may have caused
+_MAX_WAIT = 12  # BFGS steps before the first measurement, which a longer descent repays
+_STALLED_WAIT = 0.25  # share of that wait after a stall, which poor curvature may have caused
 _WRONG = 1e-3  # the squared error of a predicted change of gradient, as a share of its square
 
 
@@ -62,7 +62,7 @@ class Hessian:
         return np.isin(np.arange(len(wait)), due[affordable])
 
     def learn(self, step: Floats, gradient_change: Floats, chosen: Mask) -> None:
-        """Follow the costly groups along a step."""
+        """Apply the secant updates of a step to the costly groups."""
         group = self._structure.group
         self._age += np.bincount(group, chosen) > 0
         (i, j), n = self._pairs.T, len(step)

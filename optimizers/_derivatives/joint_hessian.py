@@ -13,8 +13,8 @@ from .sparsity import Product, find_bands, find_pattern
 
 # Steps of BFGS before each search for the pattern. A descent that lasts so long will repay it.
 _SEARCHES = (3, find_bands), (12, find_pattern)
-_PATTERN_PROBES = 250  # at most, and no more than the variables, which would give the whole matrix
-_MOST_FULL = 1000  # variables: the programs of a larger dense matrix take too long
+_PATTERN_PROBES = 250  # the most probes for the pattern; never more than one for each variable
+_MOST_FULL = 1000  # the most variables in a dense Hessian: larger QPs take too long
 
 
 class JointHessian:
@@ -35,7 +35,7 @@ class JointHessian:
         self._n_steps = 0
 
     def anew(self) -> "JointHessian":
-        """One with the same pattern and no values."""
+        """A Hessian with the same pattern and no values."""
         other = copy(self)
         vars(other).update(_secants=[], _matrix=None, _n_steps=0)
         return other
@@ -55,7 +55,7 @@ class JointHessian:
         return change if self._matrix is None else change - self._matrix @ step
 
     def learn(self, step: Floats, change: Floats) -> None:
-        """Follow a step."""
+        """Apply the secant update of a step."""
         self._n_steps += 1
         if not (step := step * self.among).any():
             return
@@ -66,7 +66,7 @@ class JointHessian:
             self._matrix = sparse.csr_array(self._matrix.toarray() + np.outer(error, scaled))
 
     def seek_pattern(self, product: Product, allowance: float, rng: np.random.Generator) -> bool:
-        """Make the next search if it is due, and say whether it was."""
+        """Search for the sparsity pattern if that is due, and say whether it was."""
         if self.pattern is not None or self.is_full or not (n := int(self.among.sum())):
             return False
         if self._n_sought == len(_SEARCHES) or self._n_steps < _SEARCHES[self._n_sought][0]:

@@ -13,12 +13,12 @@ _POSITIONS = np.array([0.113, 0.173, 0.261, 0.359, 0.409, 0.523, 0.632, 0.701, 0
 # Lengths of lines, in probe lengths. On the short ones an exact function shows no curvature; on the
 # others noise shows as it does in the probes, and even coarsely rounded values change.
 _SHORT, _LONG = (1e-4, 1e-2), (0.1, 1.0, 10.0, 100.0)
-_LONGEST = 0.05  # of a variable's range
+_LONGEST = 0.05  # the longest line, as a share of a variable's range
 _EXACT = 1e4 * float(np.finfo(float).eps)  # relative noise that the probes' usual length absorbs
 # Steps in a function are rounding if they are this share of its value, or of what one variable
 # adds to it over its range. Larger ones are its shape.
 _OF_VALUE, _OF_VARIABLE = 1e-4, 1e-3
-# A variable's third difference that costs its derivative as much as one error does.
+# The third difference, in errors of a value, at which truncation error equals the noise's error.
 _TRUNCATION = 3.0
 _STRETCH = 0.25, 3.0
 

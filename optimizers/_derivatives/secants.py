@@ -6,9 +6,9 @@ from ccopt._problem.arrays import Floats, Indices
 
 Secant = tuple[Floats, Floats]  # a step, and the change of the gradient over it
 
-_MEMORY = 5, 50  # secants; long, since evaluations cost more than algebra
+_MEMORY = 5, 50  # fewest and most secants kept; many, since evaluations cost more than algebra
 _MOST_NUMBERS = 1e6  # secants times variables, which keeps the QPs quick
-_FLOOR = 1e-3, 1e-12  # of the median and the largest entry: the first diagonal must be positive
+_FLOOR = 1e-3, 1e-12  # least initial diagonal, relative to its median and its largest entry
 _DAMPING = 0.2  # Powell's: a damped update leaves this share of the curvature along the step
 # The unrolled updates are damped only below this share. Powell's would slow learning a flat valley.
 _DAMPED_BELOW = 0.01

@@ -11,7 +11,7 @@ from .spot_check import SpotCheck
 from .stencil import Stencil
 
 _SURPRISE = 0.03  # a derivative's error, as a share of its change, that calls for new curvature
-# What a step is worth in probes of curvature: so many for each variable, and at least so many.
+# The curvature probes that each step pays for: a number for each variable, and a minimum.
 _STEP_WORTH = 0.5, 60
 
 
@@ -24,8 +24,8 @@ def colour(e: Expansion, entries: Mask) -> Indices:
 class SparseRows:
     """Gradients cost a probe for each colour, and curvature one for each two colours.
 
-    Curvature is measured when the gradients came as a surprise, as far as the steps have paid for
-    it. In between, each row's curvature learns from its own gradients.
+    Curvature is measured when it has mispredicted the gradients, within the probes that steps have
+    earned. In between, each row's curvature learns from its own gradients.
     """
 
     def __init__(self, expansion: Expansion) -> None:

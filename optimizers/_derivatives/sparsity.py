@@ -1,8 +1,8 @@
 """The pattern of a sparse Hessian, from its products with far fewer vectors than it has rows.
 
-The variables of a pool are moved several times, with weights that spell out their places in it. A
-row with a single entry in the pool answers in proportion to that variable's weights, which names
-it. What is known is taken off the next pools' answers, as in the peeling of sparse codes.
+The variables of a pool are moved several times, with weights that encode their indices in it. A
+row with a single entry in the pool changes in proportion to that variable's weights, which gives
+its index. Known entries are subtracted from later products, as in the peeling of sparse codes.
 """
 
 from collections.abc import Callable
@@ -14,15 +14,15 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 
 Product = Callable[[Floats], Floats]
 
-_BASE = 256  # weights from 1 to 2 that a difference of gradients tells apart
+_BASE = 256  # distinct weights between 1 and 2 that a difference of gradients can resolve
 _AGREES = 2e-4  # the error of a ratio of such differences, far below the gaps between the weights
-_SLIGHT = 1e-4  # of a row's largest answer: smaller entries do not slow Newton's method
-_POOLS = 2  # for each entry of a typical row, so that most entries are alone in their pool
+_SLIGHT = 1e-4  # entries below this share of their row's largest product are ignored
+_POOLS = 2  # pools for each entry of a typical row, so that most entries are alone in theirs
 _SAMPLES = 3  # columns that are measured alone, to learn how many entries a row has
-_SWEEPS = 3  # that the allowance must cover: most patterns are complete after so many
-_PREDICTS = 3e-3  # of a row's largest answer: the error of a row that counts as complete
+_SWEEPS = 3  # sweeps that the budget must cover; they complete most patterns
+_PREDICTS = 3e-3  # the relative error of a product up to which a row counts as complete
 _MOST_BANDS = 30  # enough for a three-dimensional grid
-_LEFT = 1e-3  # of the rows: so few may stay unexplained
+_LEFT = 1e-3  # the share of the rows that may stay unexplained
 
 
 def find_bands(
@@ -103,13 +103,13 @@ def _wrong_rows(
     largest: Floats,
     rng: np.random.Generator,
 ) -> Mask:
-    """Those in which `found` fails to predict one more product."""
+    """The rows in which `found` fails to predict one more product."""
     v = np.bincount(among, rng.uniform(1, 2, len(among)), len(largest)).astype(float)
     return ~(abs(product(v) - found @ v) <= _PREDICTS * largest)
 
 
 def _n_weights(n_members: int) -> int:
-    """Ones, a vector for each digit of a place, and a random one that confirms the reading."""
+    """The products for a pool: all ones, one for each digit of an index, and a random check."""
     return 2 + max(1, int(np.ceil(np.log(max(n_members, 1)) / np.log(_BASE))))
 
 
@@ -120,7 +120,7 @@ def _weights(n_members: int, rng: np.random.Generator) -> Floats:
 
 
 def _decoded(answers: Floats, weights: Floats) -> tuple[Mask, Indices]:
-    """Which answers are in proportion to one member's weights, and its place."""
+    """The rows that are proportional to one member's weights, and that member's index."""
     with np.errstate(all="ignore"):
         ratios = np.nan_to_num(answers / answers[0], posinf=0.0, neginf=0.0).clip(0.0, 3.0)
     digits = np.rint((ratios[1:-1] - 1) * _BASE).astype(int)

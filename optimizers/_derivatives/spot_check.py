@@ -9,13 +9,13 @@ from ccopt._problem.arrays import Floats, Mask
 from .base_point import BasePoint
 from .expansion import Expansion
 
-_MARGIN = 30.0  # units of round-off: the size of an output can hide larger numbers that cancelled
+_MARGIN = 30.0  # safety factor on round-off, since large terms may cancel within an output
 _WEAK = 1e-2  # interactions below this share of the curvatures hardly slow Newton's method
 _MULTIPLES = np.array([1.0, 2.0])
 
 
 def check_points(base: BasePoint) -> Floats:
-    """Those of a `SpotCheck` that is the next to draw from the base point's generator."""
+    """The points of the next `SpotCheck` that draws from the base point's generator."""
     return base.line(_direction(base, deepcopy(base.rng)), _MULTIPLES)
 
 

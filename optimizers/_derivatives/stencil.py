@@ -16,7 +16,7 @@ from .expansion import Expansion
 
 # Standard deviations of noise past which a change shows a dependence. They are rough estimates.
 _SURE = 15.0
-_ROUNDS_OF_PAIRS = 2  # Of more pairs of colours, a guess would seldom hit those that are needed.
+_ROUNDS_OF_PAIRS = 2  # the most rounds of mixed probes to foresee; more would seldom be used
 
 
 class Stencil:
@@ -51,7 +51,7 @@ class Stencil:
         expansion.gradient[at] = change / a - a / 2 * expansion.curvature[at]
 
     def second_side(self, variables: Mask, rows: Mask) -> None:
-        """Probe these again, for a parabola through three points. `rows` take its curvature."""
+        """Probe the second offsets, for a three-point parabola. `rows` take its curvature."""
         base, e = self._base, self._expansion
         keys, second = self._probe(1, variables & (self._colours >= 0))
         at = e.find(keys)
@@ -91,7 +91,7 @@ class Stencil:
         return np.where(seen, mixed, 0.0) / (base.offsets[0][i] * base.offsets[0][j] + ~seen)
 
     def _first_changes(self) -> Floats:
-        """For all entries. One that only the second side found was flat on the first."""
+        """Each entry's change at the first offset; zero if only the second one found the entry."""
         e = self._expansion
         changes = np.zeros(len(e.keys))
         changes[e.find(self.keys)] = self._first
@@ -194,7 +194,7 @@ class Stencil:
 
 
 def _all_probes(colours: Indices, width: int) -> list[ProbeSet]:
-    """Those that a stencil may take: each colour on both sides and, if few, each two together."""
+    """A stencil's possible probes: each colour on both sides and, if few, each pair of colours."""
     members = [np.flatnonzero(colours == colour) for colour in np.unique(colours[colours >= 0])]
     few = math.comb(len(members), 2) <= _ROUNDS_OF_PAIRS * width
     pairs = [np.concatenate(pair) for pair in combinations(members, 2)] if few else []

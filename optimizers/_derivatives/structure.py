@@ -10,14 +10,14 @@ from ccopt._numerics.steps.space import Space
 from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-_GRAPH_SHARE = 0.2  # of the budget, at most
-_GRAPH_EVALS = 60, 5000  # in gradients, and at least: enough for a dozen partners each
+_GRAPH_SHARE = 0.2  # the largest share of the budget for finding the interaction graph
+_GRAPH_EVALS = 60, 5000  # its allowance in gradients, and at least in evaluations
 _SMALL_GROUP = 4  # variables, up to which measuring all pairs is cheaper than finding them
-_FULL = 0.8  # of a group's pairs: with more, knowing which saves little
-_SEGMENT = 8  # variables in a piece, for each pair that a variable has: most pairs then lie inside
-_HARDLY = 0.03  # of a step's largest entry
-_FEW_PAIRS = 4  # for each variable
-_UNGROUPED_PAIRS = 25  # likewise: more cost far more than the groups, which may show them needless
+_FULL = 0.8  # the share of interacting pairs from which a group counts as dense
+_SEGMENT = 8  # a piece's length for each pair that a variable has: most pairs then lie inside
+_HARDLY = 0.03  # a variable counts as still below this share of a step's largest entry
+_FEW_PAIRS = 4  # the most pairs for each variable in a sparse group
+_UNGROUPED_PAIRS = 25  # the most pairs for each variable to measure before the groups are known
 
 
 class Structure:
@@ -29,7 +29,7 @@ class Structure:
         full: For each group, whether all its pairs count as interacting.
         n_pairs: For each group, how many pairs interact.
         piece: Each variable's piece: its group, or a short run of a chain or band.
-        most_pairs: How many may be measured at once.
+        most_pairs: How many pairs may be measured at once.
     """
 
     def __init__(self, task: Task, space: Space, as_one: bool = False) -> None:

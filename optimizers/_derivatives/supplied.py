@@ -20,19 +20,19 @@ from .joint_hessian import JointHessian
 # A probe's length is the precision to this power, as a share of the variable's range or size. It is
 # longer than a difference of gradients needs, so that the values can check the derivatives too.
 _LENGTH = 0.45
-_LEAST_SIZE = 1e-2  # of the range, for a variable near zero
+_LEAST_SIZE = 1e-2  # the size assumed for a variable near zero, as a share of its range
 # A derivative that is infinite at a bound, as that of a square root is, is taken this share of the
 # range inside. Nearer, it would promise far more than any step can gain.
 _CLEAR = 1e-4
-_ULPS = 30.0  # of a derivative: a smaller change is round-off
-_STILL = 1e-3  # of a probe's length: a shorter step shows more round-off than curvature
+_ULPS = 30.0  # a derivative's change below this many ulps is round-off
+_STILL = 1e-3  # the shortest step for a secant update, in probe lengths: below, round-off dominates
 _ELEMENT = 12  # nonlinear variables, up to which an output gets a Hessian of its own
 _MOST_PAIRS = 4_000_000  # in all those Hessians
 _SEPARABLE = 1e-2  # the relative error up to which a diagonal explains a change of gradient
 _SURPRISE = 0.1  # a gradient's error, as a share of its change, that calls for a measurement
 _STEP_WORTH = 2.0  # probes of curvature that a step pays for: it costs about as many evaluations
 _FIRST_CREDIT = 8.0  # probes that the first step is worth, since it has no other curvature
-_SHARE = 0.25  # of the evaluations left, for one measurement
+_SHARE = 0.25  # the most that one measurement may cost, as a share of the evaluations left
 
 
 class Supplied:
@@ -40,7 +40,7 @@ class Supplied:
 
     An output that is nonlinear in few variables, or a sum over them, has a Hessian of its own,
     which learns from each step (partitioned updating). The others share a `JointHessian`. When the
-    gradients come as a surprise and the steps have paid for it, all is measured anew by coloured
+    gradients are mispredicted and the steps have earned the probes, all is remeasured by coloured
     differences of the gradients.
 
     Attributes:
@@ -214,7 +214,7 @@ class Supplied:
         return bool(probe[2][self.rows].all())
 
     def _change(self, probe: tuple[Point, sparse.csr_array, Mask]) -> Floats:
-        """Of each entry that there is so far; NaN if the probe has failed."""
+        """The change of each known entry under a probe; NaN if the probe has failed."""
         e = self.expansion
         change = self._entries(probe[1], grow=False) - e.gradient
         change[abs(change) <= self._round_off()] = 0.0

@@ -8,12 +8,12 @@ from ccopt._runtime.evaluation.points import evaluate
 
 from .descent import InterpolatingDescent
 
-STRONG_NOISE = 5e-3  # of the objective: under more, no single value can tell a gain from luck
+STRONG_NOISE = 5e-3  # relative noise above which single values cannot tell a gain from luck
 _SHAPES, _NOISES = ((3, 30), (3, 3e3), (300, 300)), (1, 0.1, 0.01, 0.001)
-_SPREAD = 0.07  # of the ranges, for the samples and the steps
-_AVERAGED = 0.4  # of the iterates: the last ones, whose mean is the answer (Polyak)
-_MARGIN = 0.75  # of a constraint's deviation, so that a few dozen repeats find it met
-_REPEATS = 0.1, 100  # of the evaluations, and at most: they locate the constraints at the end
+_SPREAD = 0.07  # the radius of the samples and the steps, as a share of the ranges
+_AVERAGED = 0.4  # the last share of the iterates, whose mean is the answer (Polyak)
+_MARGIN = 0.75  # margin on a noisy constraint, in deviations, so that repeats find it met
+_REPEATS = 0.1, 100  # final repeats that locate the constraints: share of the budget, and limit
 
 
 class AveragingDescent(InterpolatingDescent):
@@ -21,7 +21,7 @@ class AveragingDescent(InterpolatingDescent):
 
     @np.errstate(all="ignore")
     def average(self, n_evals: int) -> Floats:
-        """Spend about so many evaluations, and give the point that they speak for."""
+        """Spend about `n_evals` evaluations, and give the averaged iterate."""
         sample, evaluator, n = self._sample, self._space.evaluator, self._space.size
         self._kernels = [Kernel(a, b, noise) for a, b in _SHAPES for noise in _NOISES]
         self._kernel, centres = self._kernels[1], [self.point.x]

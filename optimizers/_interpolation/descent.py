@@ -19,13 +19,13 @@ _KERNELS = [Kernel(*pair) for pair in ((0, 0), (0, 30), (3, 30), (300, 300), (3,
 _LEAST, _FIRST, _MOST = 1e-7, 0.07, 0.5  # radii, as shares of the ranges
 _POOR, _GOOD = 0.1, 0.6  # ratios of the actual to the predicted gain, at which the radius changes
 _SHRINK, _GROW = 0.7, 1.6  # It shrinks slowly, since a failure renews only some probes.
-_RENEWED = 0.25  # of the variables that no bound holds: so many are probed after a failure
+_RENEWED = 0.25  # the share of the variables off their bounds that is probed after a failure
 _OUTWARD = 2  # steps in a row that raise the violation, and so count as a failure
-_NEAREST = 3, 100  # inequalities that are modelled for each variable, and at least
-_HELD = 0.03  # the worth of a probe along a variable that a bound holds, beside another
-_LAST = 12  # evaluations, in which each step is made feasible and half are not spent on probes
+_NEAREST = 3, 100  # the inequalities that are modelled: a number for each variable, and a minimum
+_HELD = 0.03  # the relative priority of probing a variable that a bound holds
+_LAST = 12  # the run's last evaluations: each step is made feasible, and half are kept from probes
 _RESTORATIONS, _DEPTH = 8, 0.1  # Each aims further inside, by this share of the distance.
-_ROUGH = 0.3  # of the first errors in the model's slopes: a smooth function leaves far less
+_ROUGH = 0.3  # ratio of late to early slope errors above which an output counts as rough
 
 
 class InterpolatingDescent:
@@ -45,7 +45,7 @@ class InterpolatingDescent:
         self._kernels, self._kernel = _KERNELS, _KERNELS[0]
         self._chosen_at = self._restored_at = n_asked(space.evaluator)
         self._n_outward = 0  # steps in a row that have raised the violation
-        self._errors: list[Floats] = []  # of each output at each step, for a unit of its length
+        self._errors: list[Floats] = []  # each step's model errors, divided by its length
         if afresh:  # The last descent may have begun at the same point.
             self.radius *= 2 ** rng.uniform(-0.5, 1.5)
         self._open(rng.choice([0.9, 1.1], space.size) if afresh else 0.9)
@@ -76,7 +76,7 @@ class InterpolatingDescent:
         """Probe each variable, unless earlier points lie in all directions.
 
         Args:
-            bias: A probe goes up if there is this share of the room that there is below.
+            bias: A probe goes up if the room above is at least this share of the room below.
         """
         sample, n = self._sample, self._space.size
         offsets = sample.around(self.point)[0]

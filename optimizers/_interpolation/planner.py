@@ -10,13 +10,13 @@ from ccopt._runtime.evaluation.points import Point, excess, excess_columns
 from .._sqp.merit import ABOVE, FOR_CONSTRAINTS, LEAST_WEIGHT
 from .sample import Box
 
-_BAND = 0.5  # of an equality's tolerance, which the steps aim at
-_PASSES, _SETTLED = 3, 0.02  # of SQP on the model, until one changes so little of the step
-_LEAST_CURVATURE = 1e-3  # of that which would stop a step down the gradient at the radius
-_LARGEST = 30.0  # natural multipliers, in the Hessian: the two could raise each other for ever
-_REACH = 30.0  # times the distance to the constraints: the longest step that restores them
-_OUTSIDE = 3.0  # the price of a distance to the constraints in rounding, beside that of a shift
-_DIVES = 4  # each rounds half of the integers that are left, and the last all
+_BAND = 0.5  # the share of an equality's tolerance that the steps aim at
+_PASSES, _SETTLED = 3, 0.02  # SQP iterations on the model; relative change that ends them
+_LEAST_CURVATURE = 1e-3  # least eigenvalue, relative to one that ends a gradient step at the radius
+_LARGEST = 30.0  # cap on the Hessian's multipliers, in natural ones, against a runaway of both
+_REACH = 30.0  # the longest restoration step, relative to the distance to the constraints
+_OUTSIDE = 3.0  # in rounding, the weight of the distance to the constraints against that of a shift
+_DIVES = 4  # rounds of a dive: each fixes half of the integers left, and the last all
 
 
 class Planner:
@@ -144,6 +144,6 @@ class Planner:
 
 
 def _convex(hessian: Floats, least: float) -> Floats:
-    """With no eigenvalue below `least`."""
+    """The symmetric matrix with its eigenvalues raised to at least `least`."""
     values, vectors = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
     return (vectors * np.maximum(values, least)) @ vectors.T

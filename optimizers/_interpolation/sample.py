@@ -6,11 +6,11 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate_all
 
-_KEPT = 6, (60, 450)  # points for each variable, and at least and at most in all
+_KEPT = 6, (60, 450)  # points kept for each variable, and the limits on their total
 _SAME = 1e-10  # points that are nearer to each other are one
-_BESIDE = 1e-3  # an earlier point so near to the start would only show the noise
+_BESIDE = 1e-3  # earlier points within this distance of the start would only show noise
 _ROUND_OFF = 4  # units in the last place of an output, up to which a change is none
-_PENALTY_VALUE = 1e6  # times the objective and its usual change: such a value stands for a failure
+_PENALTY_VALUE = 1e6  # a rise of this many times the objective's usual size marks a failure
 
 Box = tuple[Floats, Floats]
 

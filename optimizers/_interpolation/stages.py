@@ -10,13 +10,13 @@ from .averaging import STRONG_NOISE, AveragingDescent
 from .descent import InterpolatingDescent
 
 # Evaluations for each variable.
-_DEAR = 300  # A larger budget shows them to be cheaper than the model's algebra.
-_LONGEST = 25  # of one descent: after so many, exact curvature does better
-_FOR_DIFFERENCES = 8, 20  # that must be left to hand over: if smooth, and if rough
+_DEAR = 300  # the largest budget at which evaluations count as dearer than the model's algebra
+_LONGEST = 25  # the longest descent; after it, exact curvature does better
+_FOR_DIFFERENCES = 8, 20  # the budget that a hand-over needs: if smooth, and if rough
 
 _MOST_VARIABLES = 300  # The model's matrices are dense.
-_FEWEST_UNITS = 8  # in the range of an integer that is modelled like a continuous variable
-_HAND_OVER = 1e-3  # the radius, as a share of the ranges
+_FEWEST_UNITS = 8  # the least range of an integer that is modelled as continuous
+_HAND_OVER = 1e-3  # the radius at which exact differences take over, as a share of the ranges
 _IDLE = 2  # restarts in a row without a gain
 
 

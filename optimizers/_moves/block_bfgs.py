@@ -22,6 +22,6 @@ class BlockBFGS(Move):
         searches = state.coevolution.resume(state.best, state.multipliers)
         searches.descend(n_evals)
         context = state.coevolution.pause()
-        # The way to the constraints gains nothing yet.
+        # Approaching the constraints does not improve the best point yet.
         expected = min(DISCOUNT * state.coevolution.approach(), lead(context, state.best))
         return Outcome(context, expected_gain=expected)

@@ -18,13 +18,13 @@ from .._separable.scan import SPLITS, Scan
 _MAX_VARIABLES = 2000
 # Samples for each variable. They grow by a factor after a search that found nothing.
 _FEWEST_SAMPLES, _FIRST_SAMPLES, _MOST_SAMPLES, _CLOSER = 24, 80.0, 1000, 1.6
-_RADIUS = 0.03  # of the ranges
-_FEW_VARIABLES, _FEW_COLOURS = 200, 10  # a search must afford so many, or all
-_GENEROUS = 3.0  # times as many samples, at most, while they cost less than a gradient
+_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
+_FEW_VARIABLES, _FEW_COLOURS = 200, 10  # the least that a turn must afford to sample
+_GENEROUS = 3.0  # the largest factor on the samples while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
-_JUMP = 1e-4  # of the objective: a smaller gain may be the error of the multipliers
-_NO_GAIN = 1e-9  # of the objective: as much as `Point.clearly_beats` asks for
-_FEW = 0.05  # of the variables: so few can jump without changing the multipliers much
+_JUMP = 1e-4  # the least relative gain of a jump; less may be the multipliers' error
+_NO_GAIN = 1e-9  # the least relative gain, as in `Point.clearly_beats`
+_FEW = 0.05  # the share of the variables that can jump without changing the multipliers much
 
 
 class CoordinateSearch(Move):

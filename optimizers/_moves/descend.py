@@ -17,10 +17,10 @@ from .._surrogate.warm_start import warm_start
 _UNGROUPED, _UNGROUPED_CLOSING_IN, _PAYS_BACK = 6, 15, 30
 # Evaluations for each variable, in steps that meet kinks or make slow progress.
 _UNGROUPED_ROUGH = 25
-_BEFORE_RESTARTS = 200  # such evaluations in all, where an interpolation model can take over
-_FIRST_STEP = 2  # gradients: with fewer left, differences cannot pay for a step
-_ROUGH = 0.25  # of a turn, in steps that meet kinks
-_RADIUS = 0.01  # of the ranges, at a point that another move has found
+_BEFORE_RESTARTS = 200  # the limit on their total, where an interpolation model can take over
+_FIRST_STEP = 2  # the budget, in gradients, that a first step by differences needs
+_ROUGH = 0.25  # the share of a turn that steps at kinks may take
+_RADIUS = 0.01  # trust radius at another move's point, as a share of the ranges
 
 
 class Descend(Move):

@@ -12,13 +12,13 @@ from .._portfolio.gains import AGREE, NEW_BASIN, gain
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
-_REACH, _PAIRS = 1e-3, 4  # of the ranges: so many pairs of opposite steps look for failures
-_NORMAL_PAIRS = 4  # for each variable, to find the direction in which they lie
-_PENALTY_VALUE = 1e4  # times the objective and its changes: such a value stands for a failure
-_JUMP = 10.0  # times a constraint's changes on either side of its limit
-_PRECISION = 1e-6  # of the ranges, to which the edge is located
-_WIDER = 4.0  # on each step that looks for the edge
-_FIRST_STEP = 0.1  # of the ranges
+_REACH, _PAIRS = 1e-3, 4  # length (share of the ranges) and pairs of steps that seek failures
+_NORMAL_PAIRS = 4  # pairs of steps for each variable that estimate the edge's normal
+_PENALTY_VALUE = 1e4  # a value of this many times the objective's usual size marks a failure
+_JUMP = 10.0  # least ratio of a constraint's jump to its spread on either side of its limit
+_PRECISION = 1e-6  # the accuracy of the edge's position, as a share of the ranges
+_WIDER = 4.0  # growth of each step that tries to bracket the edge
+_FIRST_STEP = 0.1  # the length of the descent's first step, as a share of the ranges
 
 
 class Edge(Move):
@@ -77,12 +77,12 @@ class Edge(Move):
 
 
 def _fails(values: Values, ceiling: Floats) -> Mask:
-    """`ceiling` has a limit for the objective, and one for each column of `excess`."""
+    """The points that count as failed. `ceiling` limits the objective and each `excess` column."""
     return np.asarray(~(np.column_stack([values.f, excess(values)]) <= ceiling).all(axis=1))
 
 
 def _jumps(c: Floats) -> Mask:
-    """Which columns leap from the values that hold to those that do not, as a flag does."""
+    """The columns that jump between their feasible and infeasible values, as a flag does."""
     held, broken = np.ma.masked_where(~(c <= 0), c), np.ma.masked_where(~(c > 0), c)
     spread = np.maximum(held.ptp(axis=0), broken.ptp(axis=0))
     return np.ma.filled(broken.min(axis=0) - held.max(axis=0) > _JUMP * spread, False)

@@ -3,7 +3,7 @@
 from .._portfolio.gains import has_fallen
 from .._portfolio.move import Move, Outcome, State
 
-_RADIUS = 0.03  # of the ranges
+_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
 
 
 class Evolution(Move):

@@ -17,19 +17,19 @@ _KICKS = np.array([np.nan, 0.03, 0.1, 0.3, 1.0])
 _PRIOR = np.array([3.0, 0.7, 1.0, 0.3, 0.1])  # successes that each is credited with beforehand
 # Indices into `_KICKS`. If a 10% kick returns to the same optimum, the basin is wide.
 _WIDE, _ANYWHERE = 2, 4
-_DRAWS = 30  # of each kick, of which it takes the best: they cost little beside a descent
-_FIRST_STEP = 0.3  # of the ranges
-_FIRST_STEP_ANYWHERE = 30.0  # It reaches the bounds, near which a random point seldom lies.
-_BACK = 0.2  # of the kick: a descent that comes so near to a smooth optimum would end there
-_RADIUS = 1e-3  # of the ranges: its descents stop a little short
-_NEAR_MISS = 0.3  # of a success: another basin, whose loss is below the median
+_DRAWS = 30  # random kicks of which the best is taken; they cost little beside a descent
+_FIRST_STEP = 0.3  # the length of a descent's first step, as a share of the ranges
+_FIRST_STEP_ANYWHERE = 30.0  # likewise after a relocation, long enough to reach the bounds
+_BACK = 0.2  # distance to the old smooth optimum, relative to the kick, that counts as a return
+_RADIUS = 1e-3  # trust radius for polishing, as a share of the ranges: descents stop a bit short
+_NEAR_MISS = 0.3  # credit, in successes, for another basin whose loss is below the median
 
 
 class Hop(Move):
     """Descends from kicks of the best point, which also take it off any kinks that it lies on.
 
     A descent is given up once it cannot catch up, or is on its way back. Kinds of kick are drawn by
-    their successes for each evaluation, and one that falls back passes half of them to the next.
+    their successes for each evaluation. One that returns passes half of them to the next kind.
     """
 
     name = "hop"
@@ -85,7 +85,7 @@ class Hop(Move):
         odds[0] *= bool(state.objects)
         self._kind = kind = rng.choice(len(odds), p=odds / odds.sum())
         if not (state.objects or self._n_descents):
-            # The first tests the basin's width. But a descent that stuck says nothing of its basin.
+            # The first kick tests the basin's width, unless the last descent stalled.
             self._kind = kind = _WIDE if state.converged else _ANYWHERE
         self._n_descents += 1
         if kind:

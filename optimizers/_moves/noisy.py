@@ -19,21 +19,21 @@ from .._searches.folding import Folding
 # Noise, as a share of the objective. Under less, the descent's differences do better. Up to
 # `STRONG_NOISE`, other moves get the first half of the budget.
 _MILD = 3e-4
-_GENERATIONS = 200  # The population is as large as leaves so many.
-_WIDENING = 1.5  # the factor by which it may grow to fill its rounds
-_FEWEST = 30  # generations of the usual size, without which it does not begin
-_CLEAR = 3.0  # times the noise: the spread of values that the first population should have
-# Of the ranges. A wider population is folded back into the box so often that it loses its way.
+_GENERATIONS = 200  # the number of generations that the population is sized for
+_WIDENING = 1.5  # the factor by which the population may grow to fill its rounds
+_FEWEST = 30  # the fewest generations of the usual size that the budget must pay for
+_CLEAR = 3.0  # the spread of values that the first population should have, relative to the noise
+# The largest step size, as a share of the ranges. Beyond it, folding at the bounds misleads CMA-ES.
 _WIDEST = 0.125
 _SIGMAS = np.geomspace(1e-3, _WIDEST, 8)  # first step sizes to choose from
-_TWICE, _DIFFERENCES = 40, 50  # one member in so many is evaluated twice; so many such are kept
+_TWICE, _DIFFERENCES = 40, 50  # members for each one evaluated twice; differences of repeats kept
 # The step size grows by a factor while the scores spread by less than so many times their noise.
 # It would otherwise shrink until the ranks are random (Hansen and others, 2009).
 _SIGNAL, _WIDER = 1.3, 1.1
-_AVERAGED = 0.4  # of the generations: the last ones, whose centres are averaged (Polyak)
-_PENALTY = 0.3  # of the scores' spread, for a violation as large as that constraint's spread
-_MULTIPLIER_RATE = 0.3  # of the augmented Lagrangian's full update, in a generation
-_MARGIN = 0.5  # of a noisy constraint's deviation, so that a few dozen repeats find it met
+_AVERAGED = 0.4  # the last share of the generations, whose centres are averaged (Polyak)
+_PENALTY = 0.3  # penalty, in spreads of the scores, for a violation of one spread of a constraint
+_MULTIPLIER_RATE = 0.3  # the share of the full multiplier update that a generation makes
+_MARGIN = 0.5  # margin on a noisy constraint, in deviations, so that repeats find it met
 _FINISH = 4  # evaluations for each variable, kept for repairing the centre
 
 
@@ -90,7 +90,7 @@ class NoisyPopulation(Move):
         return Outcome()
 
     def _first_sigma(self, state: State, box: Folding) -> float:
-        """The least at which a population's values move or spread by more than their noise."""
+        """The least step size at which a population's values move or spread beyond their noise."""
         centre, shape = box.unfold(state.best.x[self._space.variables]), (12, self._space.size)
         levels = []
         for sigma in _SIGMAS:
@@ -108,12 +108,12 @@ class NoisyPopulation(Move):
 
 
 def _deviations(state: State) -> Floats:
-    """Those of the objective and of each constraint."""
+    """The noise's standard deviations in the objective and in each constraint."""
     return state.task.evaluator.knowledge.noise.of_columns(state.best.values.raw.shape[1])
 
 
 def _spread(values: Floats) -> Floats:
-    """Of each column: like a standard deviation, but not swayed by outliers."""
+    """A robust standard deviation of each column."""
     return 1.5 * np.median(abs(values - np.median(values, axis=0)), axis=0)
 
 

@@ -2,11 +2,11 @@
 
 from .._portfolio.move import Move, Outcome, State
 
-_ROUGH = 1 / 16  # of a turn, in steps that meet kinks
+_ROUGH = 1 / 16  # the share of a turn that steps at kinks may take
 
 
 class Polish(Move):
-    """Other moves find the basin, and this finds its bottom."""
+    """Descends to the local optimum of the basin that another move has found."""
 
     name = "polish"
 

@@ -13,7 +13,7 @@ from .._portfolio.move import Move, Outcome, State
 from .._sqp.crossover import cross
 from .._sqp.starts import random_start
 
-_RADIUS = 0.03  # of the ranges
+_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
 
 
 class Relaxation(Move):
@@ -30,7 +30,7 @@ class Relaxation(Move):
         super().__init__(space, rng)
         self._out: Groupwise | None = None
         self._back: Groupwise | None = None
-        self._pace = 0.0  # the objective's fall in the last turn on the way out
+        self._pace = 0.0  # the objective's fall in the last unconstrained turn
         self._been_back = self._restarted = False
 
     def applies(self, state: State, n_evals: int) -> bool:

@@ -12,13 +12,13 @@ from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 _TRIALS, _FREE = 100, 0.1  # random places, and the share of them that must be feasible
 _HOT, _COLD = 0.15, 0.02  # temperatures, in losses of a move to one of the better random places
 _BETTER = 0.3  # the quantile of those losses
-_FAR = 0.5  # of the moves go anywhere
+_FAR = 0.5  # the share of the moves that go to a random place
 _ACCEPTED, _ADAPTATION = 0.25, 0.02  # the near moves' length adapts, so that this share succeeds
-_FIRST_LENGTH = 0.05  # of the ranges
+_FIRST_LENGTH = 0.05  # the first length of a near move, as a share of the ranges
 _COOLING = 700  # evaluations for each variable, at most
-_SHORTEST = 130  # evaluations of a turn for each variable: a quicker cooling does no good
-_DESCENT = 0.3  # of the cooling's evaluations
-_RADIUS = 0.01  # of the ranges
+_SHORTEST = 130  # the shortest useful cooling, in evaluations for each variable
+_DESCENT = 0.3  # the final descent's evaluations, relative to the cooling's
+_RADIUS = 0.01  # trust radius after the cooling, as a share of the ranges
 
 
 class Relocation(Move):

@@ -11,7 +11,7 @@ from .._blocks.handlers import WeightedViolation
 from .._portfolio.gains import AGREE, NEARLY, lead
 from .._portfolio.move import Move, Outcome, State
 
-_SHARE = 0.25  # of a turn, for each of the two methods
+_SHARE = 0.25  # the share of a turn that each of the two methods may take
 
 
 class Repair(Move):

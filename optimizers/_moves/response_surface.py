@@ -14,12 +14,12 @@ from .._derivatives.structure import Structure
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.descent import Descent
 
-_MAX_TERMS = 700  # of one fit, whose time grows as their square
+_MAX_TERMS = 700  # the most coefficients in a fit, whose time grows as their square
 _SAMPLES_PER_TERM = 8  # with fewer, the products of pairs would fit the ripples
 _FEWEST, _MOST = 40, 300  # samples for each variable in a turn
 _STAGES = 3  # fits in a turn
-_GOOD_FIT = 0.4  # of the values' spread: the residuals of a fit that has found the funnel
-_RADIUS = 0.01  # of the ranges: how near to the funnel's tip the bottom of such a fit lies
+_GOOD_FIT = 0.4  # residuals, relative to the values' spread, at which a fit has found the funnel
+_RADIUS = 0.01  # the expected error of such a fit's minimum, as a share of the ranges
 
 
 class ResponseSurface(Move):
@@ -38,7 +38,7 @@ class ResponseSurface(Move):
         self._classes: list[Indices] | None = None
 
     def applies(self, state: State, n_evals: int) -> bool:
-        """The coordinate search serves separable variables, and a huge group has too many terms."""
+        """Whether some group suits a fit: not a separable one, nor one with too many terms."""
         largest = state.structure.sizes.max(initial=0)
         if not (state.best.finite and 1 < largest <= _MAX_TERMS // 2):
             return False
@@ -137,7 +137,7 @@ class _Fit:
         self._moments += rows.T @ rows
 
     def coefficients(self) -> Floats:
-        """Those of the constant, the variables and `pairs`, about the centre of the box."""
+        """The coefficients of the constant, the variables and `pairs`, about the box's centre."""
         gram = self._moments[:-1, :-1]
         ridge = (1e-13 * gram[0, 0] + 1e-100) * np.eye(len(gram))
         return np.linalg.solve(gram + ridge, self._moments[:-1, -1])

@@ -11,9 +11,9 @@ from .._sqp.crossover import cross
 from .._sqp.starts import random_start
 
 _NEAR = -1.5, -0.5  # decimal exponents of a near start's distance: a few basins away
-_RADIUS = 0.03  # of the ranges, for the descent from a crossed point
-_SHARE = 0.25  # of a usual turn: after so much, it begins no further descent
-_MOST = 8  # descents in a turn: most short ones fail, and the move must not fade for each
+_RADIUS = 0.03  # trust radius at a crossed point, as a share of the ranges
+_SHARE = 0.25  # the share of a usual turn after which no further descent begins
+_MOST = 8  # the most descents in a turn; several, since a turn without a gain loses priority
 _AGREEING = 3  # descents from anywhere that end at one value, and so speak against a second optimum
 _IDLE = 30  # descents in a row without a gain
 

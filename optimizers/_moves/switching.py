@@ -13,10 +13,10 @@ from .._portfolio.gains import NEW_BASIN, gain
 from .._portfolio.move import Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
-_FIRST_STEP = 0.3  # of the ranges
+_FIRST_STEP = 0.3  # the length of a descent's first step, as a share of the ranges
 _DESCENT = 25  # evaluations for each variable in use
-_RADIUS = 0.01  # of the ranges
-_UNUSED = 1e-9  # of the ranges: round-off
+_RADIUS = 0.01  # trust radius for polishing the result, as a share of the ranges
+_UNUSED = 1e-9  # the share of a range up to which a variable counts as unused
 
 
 class Switching(Move):

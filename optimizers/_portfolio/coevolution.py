@@ -20,7 +20,7 @@ from .gains import NEW_BASIN, fall, gain, lead
 
 
 class Coevolution:
-    """Under a penalty the context lies outside the constraints, so it is not the best point.
+    """The context vector. Under a penalty it is infeasible, so it differs from the best point.
 
     It is moved to the best point only when another move has found a better basin.
     """

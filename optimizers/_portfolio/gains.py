@@ -7,9 +7,9 @@ from ccopt._runtime.evaluation.points import Point
 AGREE = 1e-6  # relative difference between two values of the same optimum
 NEW_BASIN = 1e-3  # a gain that is more than the same optimum, found more exactly
 PAID = 0.5  # a turn's gain that is worth another such turn
-DISCOUNT = 0.1  # what progress of a search that is not yet ahead counts for, beside a real gain
-FAR = 5e-3  # of a range: nearer points lie in the same basin
-NEARLY = 0.1  # of a violation: a step that leaves less was on the right way
+DISCOUNT = 0.1  # the weight of progress by a search that is not yet ahead, beside a real gain
+FAR = 5e-3  # the distance, as a share of a range, within which points lie in the same basin
+NEARLY = 0.1  # a step that leaves less than this share of a violation is nearly a repair
 _LARGEST_FALL = 1e-3  # caps a gain at log(1000), for a value that reaches or crosses zero
 
 
@@ -43,5 +43,5 @@ def fall(before: float, after: float) -> float:
 
 
 def has_fallen(before: float, after: float) -> bool:
-    """By more than polishing would bring."""
+    """Whether a value has fallen by more than polishing would bring."""
     return after < before - 1e-9 * abs(before)

@@ -26,13 +26,13 @@ from .policy import Policy
 _TURNS = 12
 _TURN_PER_VARIABLE = 10, 100
 _SMALL_TURN = 25_000
-_LEAST_COST = 1e-3  # of the budget: a move with nothing to do must not be asked again at once
-# Every move waits so much of a turn, or of the first if that was longer, so that the weights order
-# the moves from the start. Without a feasible point, the list does: any of them may find one.
+_LEAST_COST = 1e-3  # least charge for a turn, as a share of the budget, so that idle moves wait
+# The least initial delay, in turns (or first turns, if longer), so that the weights order the moves
+# from the start. Without a feasible point there is none, and the moves go in the list's order.
 _LEAST_DELAY = 0.03
-_SLOW = 3.0  # A move leads in full only if, at its pace, the whole budget would gain so much.
-_RIM = 0.01  # of the box: a point so near to an open side has outgrown it
-_RANDOM_POINTS = 20  # at a time, while no move applies
+_SLOW = 3.0  # the gain over the whole budget, at a move's rate, that earns it full priority
+_RIM = 0.01  # the distance to an open side, as a share of the box, at which the box must grow
+_RANDOM_POINTS = 20  # the size of a batch of random points, drawn while no move applies
 
 
 def take_turns(task: Task, policy: Policy, may_end: bool) -> None:
@@ -100,7 +100,7 @@ class _Portfolio:
         return False
 
     def _weights(self, state: State) -> Floats:
-        """That of each move; zero unless it applies."""
+        """Each move's weight; zero for one that does not apply."""
         each = zip(self._rules, self._moves, self._promising, strict=True)
         return np.array(
             [
@@ -110,7 +110,7 @@ class _Portfolio:
         )
 
     def _open(self) -> None:
-        """The first move goes as far as it can without the groups, and then as far with them."""
+        """Run the first move without the groups, and again with them if it asks for them."""
         state = self._state()
         opening = next(iter(np.flatnonzero(self._weights(state)).tolist()), None)
         outcome = Outcome() if opening is None else self._take_turn(opening, state)

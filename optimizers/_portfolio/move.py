@@ -24,10 +24,10 @@ class Outcome(NamedTuple):
         candidate: A point that may be worth a polish or a repair.
         radius: How far from a local optimum it may lie, as a share of the ranges. With 0, a
             descent is not expected to improve it.
-        multipliers: Those at the candidate. The loop keeps them if the turn has gained.
+        multipliers: The candidate's multipliers. The loop keeps them if the turn has gained.
         expected_gain: What the move hopes for from its next turn, on the scale of `gains.gain`.
         wants_groups: Whether the opening should go on once the groups are found.
-        exhausted: Whether it has nothing more to find from the best point.
+        exhausted: Whether the move has nothing more to find from the best point.
         promising: Whether it has found the problem to be of its kind, if it can tell.
     """
 

@@ -8,7 +8,7 @@ from .move import Move, State
 
 Condition = Callable[[State], bool]
 
-_LAST_TURN = 0.8  # of the evaluations left: the rest is for the follow-ups
+_LAST_TURN = 0.8  # the longest turn, as a share of the evaluations left; follow-ups get the rest
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Rule:
             the move has reported on it, in `Outcome.promising`.
         turns: The budget of its turn, in usual turns.
         share: If given, the budget is this share of the evaluations left instead.
-        expects: Whether the gain that it hopes for counts like one that it has made.
+        expects: Whether `Outcome.expected_gain` counts like a gain that the move has made.
         descends: Whether it may go on from a new basin that another move has found.
         confirms: Whether a run that need not spend its budget goes on until it is exhausted.
     """
@@ -58,7 +58,7 @@ class Rule:
 
 
 class Policy(NamedTuple):
-    """An optimizer.
+    """The moves of an optimizer, and the rules by which they take turns.
 
     Attributes:
         rules: The first move that applies opens the search. Of those that are due, the earlier

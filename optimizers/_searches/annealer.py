@@ -15,11 +15,11 @@ from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate_all, n_asked
 from ccopt._runtime.evaluation.rounds import width_of
 
-_CHAIN = 0.25  # of a round, at most: a long chain seldom holds to its end
+_CHAIN = 0.25  # the largest share of a round for the chain: a long one seldom holds to its end
 
 
 class Proposal(NamedTuple):
-    """New values for a few variables, and the rise of the score up to which they pass."""
+    """New values for a few variables, and the largest rise of the score that is accepted."""
 
     variables: Indices
     values: Floats
@@ -53,7 +53,7 @@ class Annealer:
 
     @property
     def progress(self) -> float:
-        """From 0 to 1, by the evaluations since it began."""
+        """The share of the cooling that is done, by the evaluations since it began."""
         return min((n_asked(self._evaluator) - self._start) / self._length, 1.0)
 
     @property
@@ -62,7 +62,7 @@ class Annealer:
         return hot * (cold / hot) ** self.progress
 
     def thresholds(self, count: int, rng: np.random.Generator) -> Floats:
-        """For so many changes. Metropolis's rule accepts a rise that stays below such a draw."""
+        """Metropolis thresholds for new changes: a rise below its threshold is accepted."""
         return self.temperature * rng.exponential(size=count)
 
     @property
@@ -98,7 +98,7 @@ class Annealer:
         return alone
 
     def _link(self, passed: list[Proposal], moved: Mask) -> None:
-        """A change was made for the old values, so each variable moves once."""
+        """Stack the accepted changes. Each was drawn for the old values, so none may overlap."""
         self._chain, longest = [], _CHAIN * width_of(self._evaluator)
         for change in passed:
             if len(self._chain) + 1 <= longest and not moved[change.variables].any():

@@ -15,8 +15,8 @@ from .folding import Folding
 # Past this, a full matrix costs more time than most functions and needs millions of evaluations
 # to learn. Only the diagonal is adapted then (Ros and Hansen, 2008).
 LARGEST_FULL = 300
-_MAX_STRIDE = 1.4  # times the expected one: a longer path means that the step size is too small
-_LEAST_REACH = 1e-15  # of the ranges
+_MAX_STRIDE = 1.4  # relative length of the evolution path above which the step size is too small
+_LEAST_REACH = 1e-15  # the step, as a share of the ranges, at which a run has converged
 FLAT = 1e-15  # a relative spread of scores that is round-off
 
 
@@ -78,7 +78,7 @@ class CMA(Search):
 
     @property
     def stake(self) -> float:
-        """The last spread of a rival says nothing of the run that follows it."""
+        """The expected gain; unknown after a `rival` run has finished, since a new one follows."""
         return np.inf if self._finished and self._rival else self._expected_gain
 
     @property
@@ -129,7 +129,7 @@ class CMA(Search):
         return float(np.sqrt((relative**2).sum(axis=0).max()) if self._full else relative.max())
 
     def _judge(self, best: float, median: float, step: float) -> None:
-        """Note what is at stake, and finish if the run is stuck or cannot win."""
+        """Update the expected gain, and finish if the run is stuck or cannot beat the context."""
         n, spread, behind = len(self._mean), median - best, best - self._to_beat
         self._idle = 0 if behind < self._shortfall else self._idle + 1
         self._shortfall = max(min(behind, self._shortfall), 0.0)

@@ -77,7 +77,7 @@ class Differential(Search):
 
     @property
     def stake(self) -> float:
-        """Unknown once it has converged, since a new population follows."""
+        """The expected gain; unknown after convergence, since a new population follows."""
         best = self._scores.min()
         return np.inf if _converged(best, self._scores.max()) else float(self._scores.mean() - best)
 

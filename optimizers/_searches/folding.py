@@ -7,8 +7,8 @@ import numpy as np
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.stopping.long_calls import in_process
 
-_MARGIN = 0.005  # of a range: where the fold bends. A narrow one leaves most of a problem as it is.
-_QUICK_SVD = 1_200  # rows: more take over a second, too long for a stop to wait
+_MARGIN = 0.005  # the share of a range in which the fold bends; narrow, to distort little
+_QUICK_SVD = 1_200  # the most rows whose SVD takes under a second, so that a stop can wait
 
 
 class Folding:

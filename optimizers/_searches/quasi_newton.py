@@ -17,10 +17,10 @@ from .folding import Folding
 
 # A probe's length as a share of the last step: short enough to stay on one side of a kink.
 _PROBE = 1e-4
-_FIRST_PROBE = 1e-7  # of the ranges
+_FIRST_PROBE = 1e-7  # the first probe length, as a share of the ranges
 _NOISE_ULPS = 2.0  # the round-off expected in a score
-_JITTER, _JITTERS = 0.3, 3  # of what the variables' last bits change, over so many iterations
-_CLEAR = 100.0  # times the noise: a probe that rises by this much need not be longer
+_JITTER, _JITTERS = 0.3, 3  # share of last-bit jitter taken as noise; iterations averaged
+_CLEAR = 100.0  # a probe need not be longer once its rise is this many times the noise
 _GRAIN = 4.0  # the shortest probe, in the variables' last bits
 # Probes that round-off keeps above this share of the last step straddle kinks. They are then taken
 # on both sides, which gives the gradient of a smoothed function with its minimum in the same place.
@@ -39,11 +39,11 @@ _MAX_GROWTH = 10.0
 # A line is at a kink if its scores rise in proportion (a doubled step gives less than this factor;
 # a parabola gives 4) at steps this short. Shorter ones would only near the kink, so it is crossed.
 _KINK_RISE, _KINK_LENGTH = 2.5, 0.02
-# Kinks wear directions down to round-off. After a first and a second stall, none is left shorter
+# Kinks shrink directions to round-off. After a first and a second stall, none is left shorter
 # than this share of the longest.
 _THINNEST = 1e-4, 1e-2
 _SAME = 1e-3  # relative difference between the scores of two stalls in one place
-_STEP_OFF = 100.0  # probe lengths: on many kinks at once, no probe gives a true derivative
+_STEP_OFF = 100.0  # the step off kinks, in probe lengths: on many at once, no derivative is true
 _PATIENCE = 3  # iterations in a row without a gain
 _FAILED = 1e140  # scores above this stand for points without values
 
@@ -54,7 +54,7 @@ class QuasiNewton(Search):
     def __init__(self, lower: Floats, upper: Floats, eps: float, rng: np.random.Generator) -> None:
         self._box, self._eps, self._rng = Folding(lower, upper), eps, rng
         self.directions: Floats | None = None
-        self._length = 1.0  # of the last step, as a multiple of the quasi-Newton step
+        self._length = 1.0  # the last step's length, as a multiple of the quasi-Newton step
         self._probe = _FIRST_PROBE
         self._idle, self._fresh = 0.0, True
         self._reach: Floats = np.ones(len(lower))  # of each direction
@@ -84,7 +84,7 @@ class QuasiNewton(Search):
 
     @property
     def stake(self) -> float:
-        """Its way back to the context, and what the last bits change.
+        """The expected gain: its lag behind the context, plus the jitter of the last bits.
 
         So a heavy group that has stalled outweighs the gains of light ones.
         """

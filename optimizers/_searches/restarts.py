@@ -13,16 +13,16 @@ from .folding import Folding
 from .quasi_newton import QuasiNewton
 
 _WIDE = 0.25  # the step size of a run that looks at the whole box, as a share of the ranges
-_DECADES = 4  # by which a run near the context may be narrower
+_DECADES = 4  # the decades by which the step size of a run near the context may be smaller
 _GENERATIONS = 100, 10  # a run takes about this many generations, and this many more a variable
 _RUNS_LEFT = 6  # a population stops growing when the budget would pay for fewer such runs
 _THINNEST = 1e-3  # the shortest axis of an inherited shape, as a share of the longest
-_PACK_MEMBERS = 30, 100  # of SHADE on a pack: three for each variable, within these limits
+_PACK_MEMBERS = 30, 100  # limits on SHADE's population, which is three for each variable
 _AMPLE = 3000  # evaluations for each variable, from which SHADE can converge from random points
 
 
 class SearchFactory:
-    """One quasi-Newton search for good, and CMA-ES runs in two regimes, as in BIPOP-CMA-ES.
+    """One persistent quasi-Newton search, and CMA-ES runs in two regimes, as in BIPOP-CMA-ES.
 
     Wide runs double their population. Narrow ones have the usual size, a random step size, and
     mostly the shape of the curvature that the quasi-Newton search has learnt.

@@ -12,13 +12,13 @@ from .samples import Samples
 _MOST_LEVELS = 64  # A longer range is modelled only around the base point,
 _WINDOW = 9  # in so many values.
 _MOST_LABELS = 1000
-_SHARE = 0.15  # of the evaluations left, that the tables may cost
+_SHARE = 0.15  # the most that the tables may cost, as a share of the evaluations left
 _MOST_CELLS = 20_000_000  # variables times levels times outputs
 _EXACT = 1e-7  # the relative error of a prediction that counts as right
 
 
 class AdditiveModel:
-    """Measured from one point. It predicts only the outputs that are such sums.
+    """Tables measured from one point, which predict only the additively separable outputs.
 
     The outputs are the objective and then `points.excess`. A level is a value less the lowest.
 

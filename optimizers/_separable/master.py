@@ -16,13 +16,13 @@ from ccopt._numerics.steps.matrices import row_maxima, scale_rows
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.stopping.long_calls import in_thread, linear_program
 
-_SLACK_COST = 1e4  # in typical costs: rows are elastic, so that there is always a solution
+_SLACK_COST = 1e4  # a violation's cost, in typical costs: elastic rows always have a solution
 _UNUSED = 1e-10  # a weight that is round-off
-_NONZEROS = 25  # for each sample, on average: of more rows, only the nearest to binding are kept
+_NONZEROS = 25  # mean nonzeros for each sample; past it, only the rows nearest to binding stay
 # A limit on the nodes does not bound the time of branch and bound, so the core's size does. The
-# nodes are so many over its nonzeros.
+# node limit is `_NODES` divided by the core's nonzeros.
 _CORE_NONZEROS, _NODES, _GAP = 3000, 100_000, 1e-5
-# In the units of `Space.work`: a linear program, one more for so many nonzeros, and branching.
+# Charges to `Space.work`: a linear program, the nonzeros that add one unit, and branch and bound.
 _LINEAR_WORK, _NONZEROS_A_WORK, _BRANCHING_WORK = 20, 100, 200
 
 

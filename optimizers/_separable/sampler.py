@@ -34,7 +34,7 @@ class Sampler:
         return not self.additive.all()
 
     def try_sharing(self, base: Point, variables: Indices) -> None:
-        """Once, since a search that loses the sharing midway costs many times its plan."""
+        """Test once whether samples can share evaluations: finding out midway is costly."""
         if self.separation.possible and not self._tried:
             self._tried, low, high = True, self.evaluator.lower, self.evaluator.upper
             self._coloured(base, variables, self._rng.uniform(low[variables], high[variables]))
@@ -45,7 +45,7 @@ class Sampler:
         return len(variables) if colours is None else int(colours.max()) + 1
 
     def changes(self, base: Point, variable: Indices, value: Floats) -> Changes:
-        """One row for each entry."""
+        """The changes of the outputs, a row for each variable and value."""
         found = self._coloured(base, variable, value) if self.separation.possible else None
         if found is None:
             return single_changes(self.evaluator, base, variable, value)

@@ -13,11 +13,11 @@ _GRID = 4  # samples across a variable's range, besides its bounds
 # any order. Fewer if the budget would not pay for so many sets of samples.
 _FEW, _SHORT, _SETS = 8, 64, 10
 _TRIALS = 4  # random choices that test whether the variables add up
-_SHARES = np.array([1 / 16, 1 / 4, 1 / 2])  # of the way to the next sample, on either side
-_FINEST = 1e-3  # of a continuous variable's range: the descent does the rest
-_SLACK = 1e-3  # of the changes that were added up: an error that a sum over variables may show
+_SHARES = np.array([1 / 16, 1 / 4, 1 / 2])  # refinement points, as shares of the gap to a neighbour
+_FINEST = 1e-3  # the finest spacing, as a share of a continuous range; the descent does the rest
+_SLACK = 1e-3  # tolerance of the additivity test, relative to the changes that were added up
 
-_ROUND_OFF = 1e-10  # of the values themselves
+_ROUND_OFF = 1e-10  # the same, relative to the values themselves
 
 
 class Samples:

@@ -9,13 +9,13 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess
 from .sampler import Sampler
 from .samples import Samples
 
-# An interval is worth splitting by its lower end, less its width times these shares of the
-# variable's typical slope: from greedy to exploring, as in Jones's DIRECT.
+# Intervals are ranked by a lower bound: the lower end's value, less the width times one of these
+# shares of the variable's typical slope. They go from greedy to exploring, as in Jones's DIRECT.
 _OPTIMISM = (0.0, 0.0, 0.05, 0.3, 1.0)
 SPLITS = len(_OPTIMISM)
-# The steepest of so many lowest intervals caps that slope: steep walls say nothing of the floor.
+# The number of lowest intervals whose steepest slope caps the typical one, which walls inflate.
 _FLOOR = 3
-_BAND = 0.9  # of an equality's tolerance, which a combination may use
+_BAND = 0.9  # the share of an equality's tolerance that a combination may use
 
 
 class Scan:

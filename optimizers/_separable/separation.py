@@ -18,14 +18,14 @@ from ccopt._runtime.evaluation.points import HUGE, Point, evaluate
 
 _FEWEST_VARIABLES = 10  # with fewer, finding the terms' variables would not pay back
 _MOST_DENSE = 200_000  # dense outputs times variables
-_UNCHECKED = 16  # shared evaluations, for which one more checks what they showed
-_TOLERANCE = 1e-3  # of the root sum of squares of the changes that should add up
+_UNCHECKED = 16  # shared evaluations between two that check their results
+_TOLERANCE = 1e-3  # tolerance of that check, relative to the norm of the changes
 # The polynomials' degrees, and the nodes that each adds, from the far bound (0) to the near (1).
 _STAGES = (1, [0.0]), (2, [0.25]), (4, [0.55, 0.85, 1.0]), (8, [0.04, 0.13, 0.4, 0.7, 0.96])
 
 
 class Separation:
-    """Once an evaluation has belied the structure, it is dropped for good."""
+    """Splits shared evaluations by term, until one contradicts the assumed structure."""
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         self._evaluator, self._rng = evaluator, rng
@@ -91,7 +91,7 @@ class Separation:
     def _check(
         self, base: Point, sets: Sequence[Indices], points: Floats, found: sparse.csr_array
     ) -> None:
-        """A term that reads two sets shows when they are taken from different points."""
+        """Look for a term that reads two sets, by taking them from different points."""
         some = np.flatnonzero(self._rng.random(len(sets)) < 0.7)
         rows, x = self._rng.integers(len(points), size=len(some)), base.x.copy()
         for k, row in zip(some.tolist(), rows, strict=True):

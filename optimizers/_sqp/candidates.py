@@ -19,11 +19,11 @@ from ccopt._problem.arrays import Floats
 from .merit import Merit
 from .model import Model
 
-_N_RADII = 2  # on each side of the descent's own: those that successes or failures in a row give
+_N_RADII = 2  # the larger and the smaller radii tried, as successes or failures in a row give
 _LARGEST_RADIUS = 4.0  # as far as a line search goes from the largest radius of a descent
-_CORRECTIONS = 2  # of a step on the model, each at the cost of a QP
-_DRIFT = 0.05  # of the prediction: curvature of the constraints that costs less is not corrected
-# Multiples of a step, the most telling first. Fewer than so many are no match for a parabola.
+_CORRECTIONS = 2  # second-order corrections of a step on the model, each at the cost of a QP
+_DRIFT = 0.05  # the least cost of constraint curvature, relative to the prediction, to correct
+# Step lengths for the line search, the most useful first, and the fewest that beat a parabola.
 _LENGTHS, _FEWEST_LENGTHS = (2.0, 0.5, 1.4, 0.7, 4.0, 0.25, 2.8, 1.2, 0.85), 4
 
 

@@ -30,39 +30,39 @@ _ABOVE_NOISE = 3.0  # errors of the merit that a prediction must exceed for the 
 
 # The radii, as shares of `Model.scale`.
 _RADIUS_LIMITS = 1e-15, 1.0  # from the last digit of a variable to its whole range
-_SLACK_RADIUS = 1e3, 1e-6  # in step lengths, and at least: a far larger box scales the QP badly
-_RADIUS_AFTER_STALL = 1e-4  # at least, since wrong derivatives may have shrunk it
+_SLACK_RADIUS = 1e3, 1e-6  # cap in step lengths, and its floor: a larger box scales the QP badly
+_RADIUS_AFTER_STALL = 1e-4  # the least radius then, since wrong derivatives may have shrunk it
 
 # Which pieces are at fault.
-_OWN_ERROR = 0.5  # of a piece's own prediction: a smaller error is slight
-_SHARED_ERROR = 0.1  # likewise, of an equal share in the whole prediction
-_EXPLAINED = 0.3  # of the shortfall: if the pieces at fault explain less, all lose radius
+_OWN_ERROR = 0.5  # a piece's error is slight below this share of its own prediction
+_SHARED_ERROR = 0.1  # or below this share of the mean prediction of a piece
+_EXPLAINED = 0.3  # if the pieces at fault explain less of the shortfall, all radii shrink
 # A smooth function cannot err by this many times the curvature's term on so short a step.
 _KINK_ERROR, _KINK_LENGTH = 10.0, 1e-2
 
 # Second-order corrections, against the Maratos effect. Each costs a QP and an evaluation.
 _CORRECTIONS = 2
 _UNCORRECTED = 0.6  # the ratio from which a step is good enough as it is
-_DRIFT = 0.2  # of the prediction: if curved constraints cost less, they are not the cause
+_DRIFT = 0.2  # the least cost of constraint curvature, relative to the prediction, to correct
 
 # The line search.
-_LONGEST_LINE = 4.0  # in steps: a parabola through two points says little further out
+_LONGEST_LINE = 4.0  # the longest extrapolation, in steps: a parabola says little further out
 _SAME_LENGTH = 0.05  # a change of length that is not worth an evaluation
 
-# Of the best gain in a wide round. With so much, the likeliest step is taken: its probes are in.
+# Keep the nominal step if it gains this share of a round's best: its gradient is already evaluated.
 _GOOD_ENOUGH = 0.85
 
-# The end. A gain is negligible below each of these: so many times the round-off, and these shares
-# of the objective and, where that ends at zero, of all the gains so far.
+# Termination. A gain is negligible below a multiple of the round-off, a share of the objective or,
+# where that ends at zero, a share of all the gains so far.
 _OF_ROUND_OFF, _OF_OBJECTIVE, _OF_GAINS = 1e3, 1e-11, 1e-22
-_CRAWL_STEPS, _CRAWL_GAIN = 8, 100  # so many steps must together gain so many negligible gains
-_SLOW_STEPS, _SLOW_SHARE = 20, 0.7  # near an optimum, so many steps cut the gains to this share
-_QUICK = 0.25  # of the gain before: a descent that slows this fast ends before groups would pay
+_CRAWL_STEPS, _CRAWL_GAIN = 8, 100  # window in steps; its least total gain, in negligible gains
+_SLOW_STEPS, _SLOW_SHARE = 20, 0.7  # window in steps; ratio of two windows' gains that is slow
+_QUICK = 0.25  # ratio of successive gains below which a descent ends before groups would pay
 
-# The iterates are infeasible, so a feasible point is evaluated every so many steps, and at each
-# step once the budget is down to so many gradients.
+# The iterates are infeasible. These are the steps between two projections onto the constraints,
+# and the remaining budget, in gradients, from which every step is projected.
 _FEASIBLE_EVERY, _LAST_GRADIENTS = 16, 8
-_SMALL = 30  # variables: with fewer, the work of the QPs would outweigh the evaluations
+_SMALL = 30  # gradient cost below which QP work is not charged, since it would dominate
 
 
 class Trial(NamedTuple):
@@ -150,7 +150,7 @@ class Descent:
 
     @property
     def is_slow(self) -> bool:
-        """Whether the gains have long stopped shrinking, as in a valley with no end in sight."""
+        """Whether progress is slow: the gains have long stopped shrinking, as in a long valley."""
         gains, n = self._gains, _SLOW_STEPS
         return len(gains) >= 3 * n and sum(gains[-n:]) > _SLOW_SHARE * sum(gains[-2 * n : -n])
 
@@ -169,7 +169,7 @@ class Descent:
 
     @property
     def _effort(self) -> int:
-        """What patience is charged with."""
+        """The cost so far that counts against `n_rough`: evaluations, and QP work unless small."""
         space = self._space
         return space.spent if space.gradient_cost >= _SMALL else n_asked(space.evaluator)
 
@@ -266,7 +266,7 @@ class Descent:
         return best if best.gain > max(trial.gain, trial.gain / _GOOD_ENOUGH) else trial
 
     def _strays(self, longer: Trial, trial: Trial) -> bool:
-        """Whether it leaves the constraints: the merit's weights were chosen for the step only."""
+        """Whether a longer step adds violation, for which the merit's weights were not chosen."""
         here = self.model.point.violation
         return here > 0 and longer.judged.violation > max(trial.judged.violation, here)
 

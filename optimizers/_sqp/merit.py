@@ -12,22 +12,22 @@ from ccopt._runtime.evaluation.points import Point
 from .model import Model
 
 # Multipliers are in units at which a constraint's largest derivative equals the objective's.
-_LEAST_PULL = 0.01  # of the first gradient or curvature: it stands in for a gradient that vanishes
-_LEAST_SIZE = 1e-3  # of a constraint's value: likewise for a flat constraint
+_LEAST_PULL = 0.01  # floor on the gradient's size, relative to the first gradient or curvature
+_LEAST_SIZE = 1e-3  # floor on a constraint's derivative, relative to its value
 
 # The limits on the QP's multipliers.
 _LEVELS = 100.0, 1e9  # from far above any usual multiplier, to where the QP loses the objective
 _RAISE = 30.0  # large, since each raise costs a QP
 _AT_LIMIT, _NEAR_LIMIT = 0.9, 0.1  # shares of its limit at which a multiplier is held, or soon
-_SLIGHT = 10.0, 1e-9  # in margins and of the step's effect: such a violation is the QP's own error
-FOR_CONSTRAINTS = 0.8  # of a step that cannot reach them; the rest is left for the objective
+_SLIGHT = 10.0, 1e-9  # the QP's own error in a row: in margins, and relative to the step's effect
+FOR_CONSTRAINTS = 0.8  # the normal step's share of the radius, if it cannot reach the constraints
 
 # The weights of the penalty.
-ABOVE = 1.5  # times its multiplier: the penalty is exact only with a weight above that
-LEAST_WEIGHT = 0.1  # without it, an objective that has no bottom runs through inactive constraints
-_EXCESSIVE = 10.0  # times the largest multiplier: such a weight, left by a bad step, falls quickly
-_MENDING = 0.01  # of the violation: a step that removes more must lower the merit
-_OWN_GAIN = 0.3  # of the fall in the penalty, which the objective's rise may not take away
+ABOVE = 1.5  # ratio of a weight to its multiplier: the penalty is exact only above 1
+LEAST_WEIGHT = 0.1  # floor on a weight, or an unbounded objective overruns inactive constraints
+_EXCESSIVE = 10.0  # a weight above this multiple of the largest multiplier falls quickly
+_MENDING = 0.01  # a step that removes this share of the violation must lower the merit
+_OWN_GAIN = 0.3  # the share of the penalty's fall that must remain after the objective's rise
 _WORSE = 1.5  # a rise of the violation that only a fall of the objective can excuse
 
 
@@ -103,7 +103,7 @@ class Merit:
             return float(self.weights @ violations)
 
     def _bolder(self, c: Floats, step: Step, solve: Callable[[Floats], Step]) -> Step:
-        """Raise the limits if they, and not the trust region, leave most of the violation."""
+        """Raise the multipliers' limits if they, not the radius, leave most of the violation."""
         now, left = self._left(c, 0 * step.d), self._left(c, step.d)
         if left > now / 2:
             self.limits = _RAISE * self.limits

@@ -25,10 +25,10 @@ from .objective import objective_at
 
 # Probe lengths. The usual one is the fourth root of the precision, as suits a second difference.
 _COARSEST = 1e-3  # the relative precision that probes are chosen for, however noisy the values
-_LONGEST = 0.2  # as a share of the range: two probes must fit on one side
-_SHORTEST = 10.0, 1e-14  # in forward-difference steps of the variable's size, and near zero
-_LEAST_ULPS = 1e3  # of the variable, that a probe may span however narrow the range
-_SHORTENING = 30.0  # at most, in one step: a kink can pass for a huge curvature
+_LONGEST = 0.2  # the longest probe, as a share of the range: two must fit on one side
+_SHORTEST = 10.0, 1e-14  # the shortest probe: in forward-difference steps, and near zero
+_LEAST_ULPS = 1e3  # a probe may span this many ulps of its variable, however narrow the range
+_SHORTENING = 30.0  # the most that probes shrink in one step: a kink can pass for huge curvature
 _STRETCHES = 0.1, 1e4  # how far truncation and noise may take the probes from their usual length
 
 # The scale of a variable is its range, unless both of these are shorter.
@@ -36,7 +36,7 @@ _REACH = 1e5  # probe lengths in which curvature changes the Lagrangian by a hun
 _SIZES = 10.0  # times the variable's own size
 
 _RECENT = 3  # base points whose probes are expected again: curvature is not measured at each
-_MARGIN = 2.0  # errors of a constraint: one at the model's point, and one at the step's end
+_MARGIN = 2.0  # a constraint's margin, in its errors: one at each end of the step
 
 
 class Model:
@@ -120,7 +120,7 @@ class Model:
         yield from base.expected_points()
 
     def adopt(self, structure: Structure) -> None:
-        """Go on with these groups."""
+        """Switch to a new grouping of the variables."""
         self.structure = structure
         self._derivatives.dense_rows.adopt(structure)
         if self.wants_groups:
@@ -192,7 +192,7 @@ class Model:
         return self.users is not None and bool(self.expansion.known.all())
 
     def _base_at(self, point: Point) -> BasePoint:
-        """It expects the probes that the last ones took."""
+        """A new base point, which expects the same probes as the last ones took."""
         base = BasePoint(self._space, point, self.probe_lengths, self._seed)
         base.expected = list({each.key: each for taken in self._probed for each in taken}.values())
         return base
@@ -339,7 +339,7 @@ class Model:
         return min(precision, _COARSEST) ** 0.25 / 4 * space.scale(self.point)
 
     def _choose_probe_lengths(self) -> None:
-        """As short as leaves half the digits of each second difference clear of the errors."""
+        """The shortest probes that keep half the digits of each second difference exact."""
         space, eps, noise = self._space, self._space.evaluator.eps, self.noise + 1e-290
         magnitude, scale = space.magnitude(self.point), space.scale(self.point)
         precision = np.clip(self.scatter / (self._size + 1e-300), eps, max(eps, _COARSEST))

@@ -20,16 +20,16 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 
 from .._derivatives.secants import bfgs
 
-LARGEST = 300  # variables: the matrix is dense, and each step factors it
+LARGEST = 300  # the most variables: the matrix is dense, and each step factors it
 _ARMIJO, _WOLFE = 1e-4, 0.5  # the usual constants of the two conditions
-_BISECTIONS = 25  # in a line search
-_BEHIND = 1e-4  # of a step: the difference that gives the derivative along it
+_BISECTIONS = 25  # the most trial points in a line search
+_BEHIND = 1e-4  # the backward difference for the directional derivative, as a share of the step
 _MULTIPLIER_LIMIT = 1e3  # in units at which a constraint is as steep as the objective
-_BOX = 30.0  # times the last step: it keeps the program well scaled, and seldom binds
-_BAND = 0.99  # of an equality's tolerance
+_BOX = 30.0  # the QP's box, in lengths of the last step: it aids the scaling, and seldom binds
+_BAND = 0.99  # the share of an equality's tolerance that the steps aim at
 _WINDOW = 5  # steps, or a third of all if that is more, over which the pace is taken
-_HOPELESS = 0.1  # of its lag: a descent that gains less in a window will not catch up
-_SLIGHT = 1e-3  # of the objective: the least that the rest of the budget must promise at its pace
+_HOPELESS = 0.1  # give up if a window gains less than this share of the lag behind the best point
+_SLIGHT = 1e-3  # give up if the remaining budget, at this pace, would gain less than this share
 
 Until = Callable[[Point], bool]  # whether a descent that has come so far should end
 
@@ -77,7 +77,7 @@ class NonsmoothDescent:
         return point.f + float(self._weights @ np.maximum(excess(point.values, _BAND)[0], 0))
 
     def _step(self) -> bool:
-        """Says whether it found a better point."""
+        """Take one step, and say whether it found a better point."""
         space, point, gradient, jacobian = self._space, self.point, self._gradient, self._jacobian
         c = excess(point.values, _BAND)[0]
         limits = _MULTIPLIER_LIMIT * abs(gradient).max() / np.maximum(row_maxima(jacobian), 1e-100)

@@ -13,13 +13,13 @@ from ccopt._runtime.evaluation.points import Point
 # While a step leaves less than this share of a sum of squares, the residuals seem to go to zero and
 # their own curvature is left out (Fletcher and Xu's hybrid method).
 _SMALL_RESIDUALS = 0.8
-_LONG_ROW = 200  # entries: the outer product of a longer row stays a column, if such rows are few
-_ELEMENT_LIMIT = 2.0  # on an element's multiplier, which is at most 1
-_BEYOND = 1.1  # times what the elements can reach, so that no bound holds their largest
+_LONG_ROW = 200  # the length from which a row's outer product is kept as a column, if such are few
+_ELEMENT_LIMIT = 2.0  # the limit on an element's multiplier, whose true value is at most 1
+_BEYOND = 1.1  # the bounds on t, relative to the elements' reach, so that they never bind
 
 
 class SumObjective:
-    """The objective itself, or its terms. The other forms change what they must.
+    """An objective that is one output, or a sum of terms. The other forms derive from it.
 
     Attributes:
         weights: The derivative of the objective by each output.
@@ -141,7 +141,7 @@ class Maximum(SumObjective):
 
 
 def objective_at(point: Point, form: bool | str) -> SumObjective:
-    """The one for a problem's `terms`. Values without elements are those of a stand-in."""
+    """The form that suits a problem's `terms`. A derived evaluator's values have no elements."""
     forms = {} if point.values.elements is None else {"squares": Squares, "max": Maximum}
     objective = forms.get(str(form), SumObjective)(point)
     objective.move(point)

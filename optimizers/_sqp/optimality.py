@@ -18,21 +18,21 @@ from .model import Model
 _STATIONARY = 1e-4
 # A variable near zero is taken to be of this size, as a share of its range.
 _LEAST_SIZE = 1e-2
-# Where the objective ends at zero, a derivative may put the bottom this share of a probe's length
-# away. At a kink the curvature measures the jump in derivative, so this is the share of that jump
-# too.
+# Where the objective ends at zero: the longest Newton step that counts as converged, in probe
+# lengths. At a kink the curvature measures the jump in derivative, so this is also the largest
+# derivative as a share of that jump.
 _OF_PROBE = 1e-3
 # The share of the objective that may be left to gain from reaching the constraints that bind.
 _ACCURACY = 1e-6
 # An objective that has fallen this far, both from its start and from 1, counts as being this large.
 _VANISHED = 1e-12
-# Beyond so many times its changes over the variables' own sizes, an objective is mostly a constant.
+# An objective is mostly a constant beyond this multiple of its changes over the variables' sizes.
 _OFFSET = 1e3
-# Under coarse noise, no step over this share of the ranges may promise more than so many errors.
+# Under coarse noise: a radius, as a share of the ranges, and the most gain within it, in errors.
 _NEARBY, _HIDDEN = 0.03, 3.0
-_ERRORS = 1e3  # of the Lagrangian: the gain that a descent counts as negligible
-_AT_BOUND = 1e-3  # of a step's length: the QP's interior-point solution ends this near a bound
-_LIMIT = 1e4, 10.0  # on the QP's multipliers, in their natural units and in the descent's own
+_ERRORS = 1e3  # a negligible gain, in errors of the Lagrangian
+_AT_BOUND = 1e-3  # distance to a bound, relative to the step, at which the QP's solution is on it
+_LIMIT = 1e4, 10.0  # limits on the QP's multipliers: in natural units, and times the descent's
 
 
 def report_if_optimal(task: Task, space: Space, model: Model, end: Point, first_f: float) -> bool:
@@ -83,13 +83,13 @@ def report_if_optimal(task: Task, space: Space, model: Model, end: Point, first_
 
 
 def _promise(space: Space, model: Model) -> float:
-    """What the model, with all its curvature, expects of the best step nearby."""
+    """The gain that the full quadratic model predicts for the best step nearby."""
     d = _step(model, model.curvature, space.box(model.point, _NEARBY * model.scale)).d
     return -float(d @ (model.gradient + model.curvature.times(d) / 2))
 
 
 def _multipliers(space: Space, model: Model, sizes: Floats) -> tuple[Floats, Mask]:
-    """Those that balance the gradient best, and the variables that a bound holds.
+    """The multipliers that balance the gradient best, and the variables that a bound holds.
 
     They come from projecting a short step down the gradient onto the linearized constraints. The
     descent's own come from a trust region, whose edge takes up any gradient that is left.
@@ -106,7 +106,7 @@ def _multipliers(space: Space, model: Model, sizes: Floats) -> tuple[Floats, Mas
 
 
 def _step(model: Model, curvature: Curvature, box: tuple[Floats, Floats]) -> Step:
-    """The best one that keeps to the linearized constraints."""
+    """The best step within the linearized constraints."""
     limits = (
         _LIMIT[0] * np.abs(model.gradient).max() / np.maximum(row_maxima(model.jacobian), 1e-100)
     )

@@ -17,12 +17,12 @@ from .model import Model
 from .optimality import report_if_optimal
 from .wrapping import wrapped
 
-_FIRST_RADIUS = 0.25  # of the ranges
+_FIRST_RADIUS = 0.25  # the first trust radius, as a share of the ranges
 # Gradients after which a smooth descent pauses: enough for a hard valley if it
 # has constraints or sparse Hessians to work with, else a few steps, since block BFGS does better.
 _LONG, _SHORT = 300, 15
-_LEAST_PAUSE = 6250  # evaluations, so that a small problem's descent is not cut short
-_BRIEF = 40  # gradients, with those for curvature: a dozen Newton steps
+_LEAST_PAUSE = 6250  # the fewest evaluations before a pause, so that small problems finish
+_BRIEF = 40  # a brief descent's cost in gradients, curvature included: a dozen Newton steps
 
 
 class Optimum(NamedTuple):
@@ -55,7 +55,7 @@ class SQP:
 
     @property
     def is_efficient(self) -> bool:
-        """Whether a descent has an edge on block BFGS: constraints, noise or cheap Hessians."""
+        """Whether SQP should beat block BFGS: with constraints, noise or cheap Hessians."""
         best = best_point(self._task.evaluator)
         if best.values.elements is not None or self._space.gradient_cost < self._space.size:
             return True
@@ -71,7 +71,7 @@ class SQP:
 
     @property
     def jacobian(self) -> sparse.csr_array | None:
-        """That of the constraints, where the last descent stands."""
+        """The constraints' Jacobian at the last descent's point."""
         return None if self._last is None else self._last.jacobian
 
     def optimum_at(self, point: Point) -> Optimum | None:

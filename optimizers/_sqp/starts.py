@@ -7,8 +7,8 @@ from ccopt._plugins.task import Task
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, best_point, evaluate, evaluate_all
 
-_BESIDE_START, _BESIDE_CENTRE = 1e-4, 1e-2  # as shares of the ranges
-_FAR_WORSE = 1e3  # times the objective at a random point
+_BESIDE_START, _BESIDE_CENTRE = 1e-4, 1e-2  # offsets of a start, as shares of the ranges
+_FAR_WORSE = 1e3  # ratio of the centre's objective to a random point's that rejects the centre
 _OF_SIZE = 1e-2  # the most that a start's value is changed by, unless it is zero
 
 

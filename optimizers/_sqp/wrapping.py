@@ -6,13 +6,13 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Mask
 from ccopt._runtime.evaluation.points import Point, evaluate
 
-_AT_BOUND = 1e-6  # of the range
+_AT_BOUND = 1e-6  # the distance, as a share of the range, within which a variable is at a bound
 
 
 def wrapped(space: Space, end: Point, may_wrap: Mask) -> Point | None:
     """`end` with each variable at its other bound that has the same values there; None if none has.
 
-    Each try costs an evaluation, up to those of one gradient. Those that fail leave `may_wrap`.
+    Each try costs an evaluation, up to those of one gradient. A failure clears `may_wrap`.
     """
     low, high = space.box(end, np.inf)
     across = np.where(-low < high, high, low)

@@ -19,11 +19,11 @@ from .._sqp.model import Model
 from .surrogate import Surrogate
 
 FAR, NEAR = 0.25, 0.03  # first trust radii, as shares of the ranges
-_TRUSTED = 2.0  # times the real gain: the most that the surrogate may have promised beyond it
-_REFUSALS = 3  # steps that the real values may refuse before new gradients are the better buy
-_LOST = 1e-4  # of the surrogate's misfit: a step that gains less only polishes its errors
-_ROUGH_STEPS = 12  # at kinks, after which other searches do better
-_LAST_EVALS = 100  # in which each step is made feasible; few, since steps are cheap
+_TRUSTED = 2.0  # the largest misfit of the surrogate, relative to the real gain
+_REFUSALS = 3  # steps rejected by the real values, after which new gradients are measured
+_LOST = 1e-4  # a step that gains less than this share of the misfit only follows model errors
+_ROUGH_STEPS = 12  # steps at kinks, after which other searches do better
+_LAST_EVALS = 100  # the last evaluations, in which each step is made feasible
 
 
 class SurrogateModel(Model):
@@ -121,7 +121,7 @@ class SurrogateDescent(Descent):
 
     @property
     def met_kinks(self) -> bool:
-        """Cheap steps get past a few kinks."""
+        """Whether many steps have met kinks. A few do no harm, since steps are cheap."""
         return self._n_rough >= _ROUGH_STEPS
 
     @property
@@ -161,7 +161,7 @@ class SurrogateDescent(Descent):
         return polishing or self._n_refused >= _REFUSALS or self.is_slow or self.met_kinks
 
     def _accept(self, trial: Trial) -> bool:
-        """A step that the real values refuse has failed after all."""
+        """Book a step, and reject it if the real values contradict the surrogate."""
         if self._borne_out(trial.point):
             return super()._accept(trial)
         length = np.abs(self._space.step(self.model.point, trial.point) / self.model.scale).max()
@@ -170,7 +170,7 @@ class SurrogateDescent(Descent):
         return False
 
     def _made_feasible(self, point: Point) -> Point:
-        """Only if the model has all the constraints that the point violates."""
+        """Project the point, but only if the model has all the constraints that it violates."""
         if self.model.fixed is None and not self.model.surrogate.is_missed(point):
             return super()._made_feasible(point)
         return point

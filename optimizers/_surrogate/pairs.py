@@ -18,7 +18,7 @@ from .._derivatives.expansion import Cross, Expansion
 from .._derivatives.sparse_rows import colour
 from .._derivatives.stencil import Stencil
 
-_MOST_PARTNERS = 5  # new ones of a variable: with more, round-off blurs their nodes
+_MOST_PARTNERS = 5  # the most new partners of a variable: with more, round-off blurs their nodes
 _SHIFTS = 0.01, 0.1  # as shares of the ranges: long, since a quadratic has no truncation error
 _TRIAL = 8  # variables that show whether a row is of this kind, before more is spent on it
 _BATCHES = 24  # Two partners in the same batch both pay for their pair.
@@ -85,7 +85,7 @@ class _Shifts:
         return new.only(~np.isin(first * n + second, known.first * n + known.second)), waiting
 
     def _gradients(self, p: int, entries: Mask) -> Floats:
-        """Those of the entries at the p-th shift, or with -1 at the centre of the shifts."""
+        """The entries' derivatives at the p-th shift, or with -1 at the centre of the shifts."""
         base, space, e = self._base, self._base.space, self._scratch
         if p not in self._bases:
             x = space.moved(base.point, self._inward + self._steps[:, p] * (p >= 0))

@@ -13,17 +13,17 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 from .._sqp.descent import model_by_piece
 from .descent import FAR, NEAR, SurrogateDescent
 
-_OTHER_BASIN = 0.05  # of a range
-# Restarts end when so many in a row gain nothing, and have cost so much for each variable. Any
-# later move pays several evaluations a variable.
+_OTHER_BASIN = 0.05  # the distance, as a share of a range, from which a block is in another basin
+# Restarts end after this many in a row without a gain, once those have cost this many evaluations
+# for each variable. Any later move pays several evaluations a variable.
 _IDLE = 3, 0.3
-# Blocks have too many minima to try if most of those with several, and more than so many, have
-# ended elsewhere so often in a row.
+# There are too many minima to try if most multimodal blocks, and more than `_MANY_BLOCKS`, have
+# ended in another basin `_MISSES` times in a row.
 _MANY_BLOCKS, _MISSES = 10, 3
-_NEARLY_ALL = 0.95  # of the blocks: if so many end elsewhere, one restart has shown as much
+_NEARLY_ALL = 0.95  # if this share of the blocks ends in other basins, one restart shows the same
 _HORIZON = 10  # steps in which a block, at its present pace, must catch up to be worth the wait
-_STRAGGLERS = 0.25  # of the blocks that lie elsewhere: a fresh start serves so few more cheaply
-_RETREAT = 0.85  # of the starts' reach, each time the function fails at one
+_STRAGGLERS = 0.25  # a descent ends once only this share of its displaced blocks may still win
+_RETREAT = 0.85  # factor on the range of the starts, each time the function fails at one
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -77,7 +77,7 @@ class BlockRestarts:
                 low, high = _RETREAT * low, _RETREAT * high
 
     def _descend(self, held: SurrogateDescent, start: Point) -> SurrogateDescent:
-        """At the multipliers of `held`, until few blocks are left that might still overtake it."""
+        """Descend at the multipliers of `held`, until few blocks might still overtake it."""
         found = held.fork(start, FAR, fix=True)
         before: Floats | float = -np.inf
 

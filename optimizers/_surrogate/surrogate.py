@@ -20,10 +20,10 @@ from .pairs import quadratic_pairs
 # all digits across the box; any other function is measured again in any case.
 _FIRST_PROBE = 3e-3
 _PREDICTED = 1e-6  # a derivative's error that is not worth a measurement, as a share of its change
-_STILL = 1e-6  # of the longest move: a variable that moved less keeps its derivative in a plain sum
-_WEAK, _ROUND_OFF = 0.02, 100.0  # of the misfit, and in ulps: a smaller interaction is ignored
+_STILL = 1e-6  # a variable of a separable row keeps its derivative below this relative move
+_WEAK, _ROUND_OFF = 0.02, 100.0  # least interaction: as a share of the misfit, and in ulps
 _SAMPLE = 16  # curvatures of a coupled row that are measured with each set of gradients
-_AGED = 0.15  # their change, from which the others are worth a probe each
+_AGED = 0.15  # the sample's relative change from which all curvatures are measured again
 _PAIRS_COST = 3  # probes for each variable that must be left, for the pairs to be sought
 
 
@@ -52,7 +52,7 @@ class Surrogate:
         self._offsets = np.zeros(space.size)  # of the last probes
 
     def is_missed(self, point: Point) -> bool:
-        """Whether it is still flat, though a row is more than an inequality that holds here."""
+        """Whether it is still unmeasured, though some row is not just an inactive inequality."""
         end = len(self.rows) - point.values.h.shape[1]
         holds = np.zeros(len(self.rows), dtype=bool)
         holds[end - point.values.n_ineq : end] = point.values.g[0] <= 0
@@ -101,7 +101,7 @@ class Surrogate:
         return sparse.csr_array((self._gradients(point), (e.row, e.col)), (e.n_rows, e.n_columns))
 
     def curvature(self, weights: Floats) -> Curvature:
-        """That of the outputs' weighted sum."""
+        """The Hessian of the outputs' weighted sum."""
         e, (first, second, value) = self._expansion, self._expansion.dense_pairs
         mixed = weights[e.row[first]] * value
         cells = np.r_[e.col, e.col[first], e.col[second]], np.r_[e.col, e.col[second], e.col[first]]

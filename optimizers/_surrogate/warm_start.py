@@ -17,9 +17,9 @@ from .surrogate import Surrogate, usual_base
 _FEWEST_VARIABLES = 200  # with fewer, all gradients cost less than finding the terms' variables
 _SUPPORT_PROBES = 400  # enough to tell the dense outputs from those with a few variables
 _MOST_ENTRIES = 2_000_000  # dense outputs times variables
-_DENSE_TERMS = 0.5  # as a share of all terms: with more, cheap steps would see too little
+_DENSE_TERMS = 0.5  # the largest share of dense terms: with more, cheap steps would see too little
 _SETTLED = 1e-2  # a round's mean move, as a share of the ranges, that hardly moves the multipliers
-_SLOW = 4, 0.1  # so many rounds must cut the gain to this share, or measured curvature does better
+_SLOW = 4, 0.1  # rounds, and the factor by which they must cut the gain for the warm start to go on
 _MOST_ROUNDS = 20  # after which the other moves should get their turn
 
 
@@ -30,7 +30,7 @@ def warm_start(
     evaluator = space.evaluator
     if start.values.terms is None or space.size < _FEWEST_VARIABLES or evaluator.domain.keeps:
         return None
-    if evaluator.knowledge.jacobians is not None:  # Its gradients would cost more than the user's.
+    if evaluator.knowledge.jacobians is not None:  # The user's gradients are cheaper.
         return None
     allowance = max(space.size // 2, _SUPPORT_PROBES)
     if evaluator.remaining < 2 * space.size + _SUPPORT_PROBES:  # no step would be paid for

@@ -19,8 +19,8 @@ _FEWEST_POINTS = 7
 # A mixed difference adds four errors, so this is 15 of its standard deviations. The margin covers
 # an estimate from so few points, and millions of tests.
 _SIGMAS = 30.0
-# The scatter that a last digit stands for. Four roundings make two places at most, and the place
-# is ten times as large in the next decade.
+# The scatter assumed for rounded values, in units of their last digit. Four roundings add up to
+# two units at most, and the unit is ten times as large in the next decade.
 _ROUNDING = 0.7
 # Length of the line that shows an inner solver's jitter but no curvature, as a share of the ranges.
 _LONGER = 1e-5
@@ -30,7 +30,7 @@ _JITTER = 1e-8, 1e-3
 
 @dataclass(frozen=True)
 class Precision:
-    """The bound on a difference that means nothing: max(floor, relative * |value|)."""
+    """The error bound of a difference of values: max(floor, relative * |value|)."""
 
     floor: Floats
     relative: Floats

@@ -9,7 +9,7 @@ from ccopt._runtime.evaluation.evaluator import Evaluator
 from ccopt._runtime.evaluation.jacobians import Jacobians
 from ccopt._runtime.evaluation.points import Point, evaluate
 
-# Of the norm of the parts of a directional derivative. One wrong entry in thousands still shows.
+# Tolerance, relative to the norm of a slope's terms. One wrong entry in thousands still shows.
 _TOLERANCE = 3e-3
 # Round-off allowed, in units in the last place of an output and of the parts that it is made of.
 _ROUND_OFF = 30.0

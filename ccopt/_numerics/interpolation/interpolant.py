@@ -10,7 +10,7 @@ import numpy as np
 
 from ccopt._problem.arrays import Floats, Mask
 
-_RIDGE = 1e-10  # on the scaled system: nearly equal points must not make it singular
+_RIDGE = 1e-10  # regularization of the scaled system, against nearly equal points
 
 
 class Kernel(NamedTuple):
@@ -25,7 +25,7 @@ class Kernel(NamedTuple):
 
 
 class Interpolant:
-    """It is zero at the origin, and meets `changes` at `offsets`.
+    """A function that is zero at the origin, and equals `changes` at `offsets`.
 
     Args:
         offsets: Shape (systems, points, variables).
@@ -58,11 +58,11 @@ class Interpolant:
         self.correction = noise * scales @ self._coefficients[:, :k]
 
     def changes(self, steps: Floats) -> Floats:
-        """At steps of shape (systems, steps, variables)."""
+        """The interpolated values at steps of shape (systems, steps, variables)."""
         return self._basis(steps / self._unit) @ self._coefficients
 
     def jacobian(self, step: Floats) -> Floats:
-        """At a step of shape (systems, 1, variables). Shape (systems, outputs, variables)."""
+        """The Jacobian, (systems, outputs, variables), at a step (systems, 1, variables)."""
         points, t = self._points, step / self._unit
         radial = _cubic_gradient(t - points) - _cubic_gradient(t)
         quadratic = self._products * (points @ t.mT) * points + self._squares * points**2 * t
@@ -71,7 +71,7 @@ class Interpolant:
         return (gradients + self._tail * slopes.mT) / self._unit
 
     def hessian(self, step: Floats, multipliers: Floats) -> Floats:
-        """Of the outputs' sum with these multipliers. Shape (systems, variables, variables)."""
+        """The Hessian of the outputs' weighted sum. Shape (systems, variables, variables)."""
         points, t = self._points, step / self._unit
         weights = (
             self._scales.mT * self._coefficients[:, : points.shape[1]] @ multipliers[..., None]
@@ -87,7 +87,7 @@ class Interpolant:
         return (matrix + diagonal * np.eye(t.shape[2])) / self._unit**2
 
     def variance(self, steps: Floats) -> Floats:
-        """How little the points say of each of these steps: the square of the power function."""
+        """The uncertainty at each of these steps: the square of the power function."""
         t = steps / self._unit
         basis, squared = self._basis(t), (t**2).sum(axis=2, keepdims=True)
         own = self._products * squared**2 + self._squares * (t**4).sum(axis=2, keepdims=True)
@@ -95,7 +95,7 @@ class Interpolant:
         return abs((own - 2 * squared**1.5 - explained) * self._unit**3)[..., 0]
 
     def errors_left_out(self, most: int) -> Floats:
-        """Those at the first few points, if each in turn were left out (Rippa, 1999)."""
+        """The leave-one-out errors at the first few points (Rippa, 1999)."""
         count = np.clip(self._points.shape[1] - self._points.shape[2] - 2, 1, most)
         picks = np.eye(self._system.shape[1], count)[None]
         inverse = np.linalg.solve(self._system, picks).diagonal(axis1=1, axis2=2)

@@ -8,11 +8,11 @@ from ccopt._numerics.interpolation.interpolant import Interpolant, Kernel
 from ccopt._problem.arrays import Floats, Indices, Mask
 
 _SAME = 1e-10  # points that are nearer to each other are one
-# So many outputs with up to so many variables each get a system of their own, of so many points.
+# Limits for sparse outputs with a system of their own: on the outputs, variables and points.
 _SPARSE_OUTPUTS, _SPARSE, _SPARSE_POINTS = 300, 8, 24
 _SPARSE_KERNEL = Kernel(30, 100)
 _SHARED = 3  # further systems, each for the outputs that read the same half of the variables
-_LEFT_OUT = 20  # of the nearest points, by which a kernel is judged
+_LEFT_OUT = 20  # the nearest points whose leave-one-out errors judge a kernel
 
 
 class _Systems(NamedTuple):
@@ -29,7 +29,7 @@ class _Systems(NamedTuple):
     fit: Interpolant
 
     def own(self, steps: Floats) -> Floats:
-        """The steps in each one's variables. Shape (systems, steps, variables)."""
+        """The steps, restricted to each system's variables. Shape (systems, steps, variables)."""
         return steps[:, self.columns].transpose(1, 0, 2) * self.read[:, None]
 
 
@@ -69,14 +69,14 @@ class InterpolationModel:
         self.correction[self._dense.rows] = self._dense.fit.correction[0]
 
     def changes(self, steps: Floats) -> Floats:
-        """One row for each step."""
+        """The outputs' predicted changes, a row for each step."""
         changes = np.zeros((len(steps), self._shape[0]))
         for each in self._batches:
             changes[:, each.rows] = each.fit.changes(each.own(steps)).transpose(1, 0, 2)
         return changes
 
     def jacobian(self, step: Floats) -> Floats:
-        """One row for each output."""
+        """The Jacobian after a step, a row for each output."""
         jacobian = np.zeros(self._shape)
         for each in self._batches:
             gradients = each.fit.jacobian(each.own(step[None])) * each.read[:, None]
@@ -84,7 +84,7 @@ class InterpolationModel:
         return jacobian
 
     def hessian(self, step: Floats, multipliers: Floats) -> Floats:
-        """That of the outputs' sum with these multipliers."""
+        """The Hessian of the outputs' sum with these multipliers."""
         n, hessian = len(step), np.zeros(len(step) ** 2)
         for rows, columns, read, fit in self._batches:
             parts = fit.hessian(step[columns][:, None] * read[:, None], multipliers[rows])
@@ -95,7 +95,7 @@ class InterpolationModel:
         return hessian.reshape(n, n)
 
     def variance(self, steps: Floats) -> Floats:
-        """How little the dense outputs are known at each step, on a scale of its own."""
+        """The uncertainty of the dense outputs at each step, on an arbitrary scale."""
         return self._dense.fit.variance(steps[None])[0]
 
     def misfit(self, weights: Floats) -> float:

@@ -29,8 +29,8 @@ _ULPS = 32
 _SMALLEST_BLOCK = 5
 # A group is one block if some variable interacts with more than this share of it.
 _DENSE = 0.6
-# Blocks for each variable, on average. More are no structure, but the pairs that happened to cross
-# a kink of one dense block.
+# The most blocks for each variable, on average. More are an artefact of probes that cross the
+# kinks of one dense block.
 _MOST_OVERLAP = 2.0
 _MISSES = 3  # variables in a row without a block, after which the rest is too light or too sparse
 

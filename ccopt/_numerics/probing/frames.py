@@ -120,7 +120,7 @@ class Frames:
         raise Unresolved("the problem is NaN or infinite at every probe")
 
     def _scout(self) -> bool:
-        """Move the anchor amid some finite points, if any turn up."""
+        """Sample for finite points, and move the anchor to their middle if there are any."""
         # Uniform points all have about the same sum, so half of the scouts keep to the diagonal.
         shares = self.rng.random((_SCOUTS, self.evaluator.dim))
         shares[::2] = 0.1 * shares[::2] + self.rng.uniform(0.0, 0.9, (_SCOUTS // 2, 1))

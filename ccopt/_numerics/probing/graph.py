@@ -116,7 +116,7 @@ class _Graph:
         self._edges = np.unique(np.vstack([self._edges, np.sort(inside, axis=1)]), axis=0)
 
     def _unjoined(self, rng: np.random.Generator) -> Iterator[Split]:
-        """Endless pairs of sets with no known edge between them."""
+        """An endless stream of pairs of sets with no known edge between them."""
         live = np.r_[self.wanted, False][self._group_of]
         i, j = self._edges.T
         degree = np.bincount(self._edges.ravel(), minlength=len(live))

@@ -30,8 +30,8 @@ def follow_hubs(bisection: Bisection, waiting: Indices) -> tuple[Indices, Indice
         partner = np.full(len(unit), -1)
         if smooth and len(hubs) >= _MANY_HUBS and hits[-1] < done / 4:
             partner, n_touched = _read_hubs(bisection, unit, hubs)
-            # The ratio means nothing on steps, or where a unit feels several hubs. Judge it only
-            # when enough units should have felt one, going by how often hubs have repeated.
+            # The ratio fails on step functions, and for a unit with several hubs. Judge it only
+            # when enough units should have had a hub, going by how often hubs have repeated.
             expected = len(unit) * (1 - np.count_nonzero(hits == 1) / done)
             smooth = 2 * int((partner >= 0).sum()) > n_touched or bool(max(n_touched, expected) < 8)
         rest = unit[partner < 0]
@@ -50,7 +50,7 @@ def follow_hubs(bisection: Bisection, waiting: Indices) -> tuple[Indices, Indice
 
 
 def _weighted_median(hits: Floats) -> Pivot:
-    """The rule that halves the chance of a range. Single hits tell how often new positions come."""
+    """A pivot rule that halves a range's probability. Single hits estimate that of new hubs."""
     count = len(hits)
     unseen = 1 / np.arange(1, count + 1) / np.log(count + 1) + 1 / count
     below = np.r_[0, np.cumsum(hits + unseen * (1 + np.count_nonzero(hits == 1) / 2))]
@@ -65,7 +65,7 @@ def _weighted_median(hits: Floats) -> Pivot:
 
 
 def _read_hubs(bisection: Bisection, unit: Indices, hubs: Indices) -> tuple[Indices, int]:
-    """The hub of each unit or -1, and how many felt one, for four evaluations a unit.
+    """The hub of each unit or -1, and how many interact with one, for four evaluations a unit.
 
     All hubs take a tiny step, and then each its own share of that step. A smooth mixed difference
     is proportional to so small a step, so the ratio of a unit's two mixed differences is the share

@@ -41,7 +41,7 @@ def link(
 
 
 def _trace(interaction: Interaction, labels: Indices) -> Indices:
-    """One pair behind the interaction itself, for interactions that show in few contexts."""
+    """Trace the screened interaction to one pair of units. It may show in few other frames."""
     frame = interaction.frame.only(np.array([interaction.column]))
     one, other = np.unique(labels[interaction.side]), np.unique(labels[~interaction.side])
 

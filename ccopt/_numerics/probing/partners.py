@@ -45,7 +45,7 @@ class Partners:
 
     In a frame, a few probes that halve the units show which variables have partners outside their
     own. Then each of some pools of units is moved by a code of constant weight. A variable that
-    answers with a word of that code has a single partner in the pool, and the word names it.
+    changes in the pattern of a code word has a single partner in the pool, which that word gives.
 
     Attributes:
         labels: The unit of each variable.

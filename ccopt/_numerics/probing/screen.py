@@ -10,7 +10,7 @@ from ccopt._numerics.differences.precision import Precision
 from ccopt._numerics.probing.frames import Frame, Frames
 from ccopt._problem.arrays import Floats, Indices, Mask
 
-# Four of each kind, with 24 splits in all: enough to part every pair of 2**24 units.
+# Four frames of each kind, with 24 splits in all: enough to separate every pair of 2**24 units.
 CLEAN_FRAMES = 12
 _POOLS = 16
 _NULL_SAMPLES = 24
@@ -51,7 +51,7 @@ class Interaction:
 
 
 def halvings(labels: Indices, rng: np.random.Generator) -> Iterator[Split]:
-    """Endless splits of the units, by the bits of random ranks: one sweep parts every pair."""
+    """Endless splits of the units, by the bits of random ranks: a sweep separates every pair."""
     n_units = int(labels.max()) + 1
     while True:
         rank = rng.permutation(n_units)[labels]

@@ -70,7 +70,7 @@ class _GroupTests:
         self._dim = evaluator.dim
         self._moved = np.empty((0, len(self.free)), dtype=bool)
         self._changed = np.empty((n_outputs, 0), dtype=np.uint8)
-        self._worth: Floats = np.empty(0)  # of each probe: the log of the number of pools
+        self._worth: Floats = np.empty(0)  # each probe's weight: the log of the number of pools
         self._found: list[Indices | None] = [None] * n_outputs
         self._dense = np.zeros(n_outputs, dtype=bool)
         self.n_pools = _FEWEST_POOLS if len(self.free) else 0  # of the next round, if one is due
@@ -101,7 +101,7 @@ class _GroupTests:
         self.n_pools = int(np.clip(2 ** np.ceil(np.log2(max(wanted, 1))), _FEWEST_POOLS, _ROUND))
 
     def result(self) -> tuple[sparse.csr_array, Mask]:
-        """As `supports` gives it."""
+        """The supports and the resolved columns, as `supports` returns them."""
         rows = [self.free[:0] if found is None else self.free[found] for found in self._found]
         starts = np.r_[0, np.cumsum([len(row) for row in rows])]
         entries = np.ones(starts[-1], dtype=bool), np.concatenate(rows), starts

@@ -85,7 +85,7 @@ def _convexified(program: QuadraticProgram) -> tuple[Solution, Floats]:
 
 
 def _solve_separable(program: QuadraticProgram) -> Step | None:
-    """Each variable's own way downhill, if B is diagonal and that step violates no row."""
+    """The closed-form step, if B is diagonal and that step violates no row."""
     g, (matrix, _, signs), jacobian, c, _, low, high, _ = program
     if signs.size or matrix.data[matrix.indices != entry_rows(matrix)].any():
         return None

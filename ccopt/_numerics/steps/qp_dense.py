@@ -10,9 +10,9 @@ from ccopt._problem.arrays import Floats
 from ccopt._runtime.stopping.long_calls import stop_if_told
 
 _SETTINGS = {"max_iter": 40, "eps_abs": 1e-8}
-_PRICE = 1e3  # of a violation, in units at which its row is as steep as the objective
-_AT_BOUND = 1e-6  # of the box: an interior-point solution ends this near a bound
-_FIRST_ROWS = 0.7  # for each variable: the nearest rows, which are tried before the others
+_PRICE = 1e3  # the cost of a violation, in units at which its row is as steep as the objective
+_AT_BOUND = 1e-6  # distance to a bound, as a share of the box, at which a solution is on it
+_FIRST_ROWS = 0.7  # the number of nearest rows that are tried first, for each variable
 
 
 def solve_dense_qp(
@@ -62,7 +62,7 @@ def _solve(
     sides: tuple[Floats, Floats],
     box: tuple[Floats, Floats],
 ) -> Step:
-    """The multipliers are net ones. Only a row that is broken at zero gets a slack variable."""
+    """Solve with net multipliers for bands. Only a row violated at zero gets a slack variable."""
     stop_if_told()
     n, soft = len(gradient), np.flatnonzero((sides[0] > 0) | (sides[1] < 0))
     matrix = np.zeros((len(rows), n + len(soft)), order="F")

@@ -78,7 +78,7 @@ class _Lagrangian:
         return np.where(found.x <= low, program.low, inside), residual
 
     def update_multipliers(self, d: Floats) -> float:
-        """Take the rows' pulls at `d` as multipliers, and give the largest miss of a row."""
+        """Update the multipliers to first order at `d`, and give the largest row residual."""
         before = self.multipliers
         self.multipliers = self._pulls(self._program.c + self._program.jacobian @ d)
         return float((np.abs(self.multipliers - before) / np.sqrt(self.penalties)).max(initial=0))

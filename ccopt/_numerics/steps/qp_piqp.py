@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 
 
 def solve_with_piqp(program: QuadraticProgram, rough: bool = False) -> Solution:
-    """PIQP's last iterate. A `rough` run stops before round-off can throw it off course."""
+    """PIQP's last iterate. A `rough` run stops early, before round-off can make it diverge."""
     stop_if_told()
     n, m = len(program.gradient), len(program.c) - program.n_eq
     solver = _set_up(program, _SETTINGS | (_ROUGH if rough else _TIGHT))
@@ -64,7 +64,7 @@ def solve_with_piqp(program: QuadraticProgram, rough: bool = False) -> Solution:
 
 
 def _set_up(program: QuadraticProgram, settings: dict[str, float]) -> Any:
-    """The dense solver or the sparse one, whichever has less to do."""
+    """Set up PIQP's dense or sparse solver, whichever has less work."""
     dense = dense_is_faster(program)
     solver: Any = piqp.DenseSolver() if dense else piqp.SparseSolver()
     for name, value in settings.items():

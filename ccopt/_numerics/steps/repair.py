@@ -29,7 +29,7 @@ _WIDEST_COLOURED = 500  # variables in one constraint, past which colouring take
 # Steps aim a little inside: a curved constraint would be approached from outside for ever, and
 # round-off within the function can be far larger than its value suggests. Distances are shares of
 # the ranges.
-# A distance is tiny below so many units of round-off, or so many of the noise's errors.
+# A distance counts as tiny below these multiples of the round-off and of the noise's error.
 _TINY_ULPS, _TINY_ERRORS = 1e5, 10.0
 # Longest distance that can count as tiny, or add to the margin.
 _NEAR = 1e-3
@@ -125,7 +125,7 @@ def project(space: Space, point: Point, jacobian: sparse.csr_array, attempts: in
 
 
 def _by_secant(jacobian: sparse.csr_array, d: Floats, change: Floats) -> sparse.csr_array:
-    """The least change of its entries with which it predicts this step (Schubert, 1970)."""
+    """The Jacobian after Schubert's sparse secant update (1970) for this step."""
     pattern = (jacobian != 0).astype(float)
     errors = (change - jacobian @ d) / (pattern @ d**2 + 1e-300)
     return sparse.csr_array(jacobian + scale_rows(scale_columns(pattern, d), errors))

@@ -10,7 +10,7 @@ from ccopt._runtime.evaluation.points import Point, excess, excess_columns, n_as
 
 # The evaluations that an iteration of linear algebra counts as, so that small problems stay quick.
 EVALS_PER_WORK = 5
-_GROWTH = 10.0  # the factor by which one step may enlarge a variable without a bound
+_GROWTH = 10.0  # the factor by which one step may enlarge an unbounded variable
 # In the user's units: the width past which bounds may stand in for none, and the range then
 # assumed.
 _VAST, _LEAST_RANGE = 1e4, 20.0
@@ -114,7 +114,7 @@ class Space:
         return np.abs(point.x[self.variables]) / self.width
 
     def scale(self, point: Point) -> Floats:
-        """What stands in for each variable's range: 1, unless that is open or far too wide."""
+        """Each variable's effective range: 1, unless its range is open or far too wide."""
         least = np.where(self.vast, _LEAST_RANGE / self.width, 1.0)
         return np.clip(_GROWTH * self.magnitude(point), least, np.where(self._open, np.inf, 1.0))
 

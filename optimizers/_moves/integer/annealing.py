@@ -11,24 +11,24 @@ from ..._searches.annealer import Annealer, Proposal
 from ..._separable.additive import AdditiveModel
 
 _HOT, _COLD = 0.6, 0.03  # temperatures, in typical changes of the objective by a unit step
-_FIRST_COOLING, _COOLING = 30, 100  # evaluations for each variable
-_LAST_COOLING = 3  # times the usual one
-_SOFTENING = 1e-4  # of the penalty: it takes a third of a cooling to come back
+_FIRST_COOLING, _COOLING = 30, 100  # lengths of coolings, in evaluations for each variable
+_LAST_COOLING = 3  # a cooling is the last if the budget left is below this many usual ones
+_SOFTENING = 1e-4  # factor on the penalty at a reheat; it recovers in a third of a cooling
 # The penalty's rise or fall over as many evaluations as there are variables. It swings, so that the
 # walk keeps crossing the feasible boundary.
 _PENALTY_RATE, _PENALTIES = 1.3, (1e-100, 1e100)
 _DRAWS, _DRAWS_A_PLACE = 64, 4  # changes that are screened at a time, and for each place in a round
-_TRIALS = 16  # of those, evaluated before the penalty adapts
-_UNKNOWN = 20  # temperatures: the most that is hoped of an objective that cannot be predicted
-_MEMORY, _LEAST_ODDS = 0.99, 0.02  # of how often each kind of change is accepted
+_TRIALS = 16  # screened changes that are evaluated before the penalty adapts
+_UNKNOWN = 20  # the largest gain assumed of an unpredictable objective, in temperatures
+_MEMORY, _LEAST_ODDS = 0.99, 0.02  # decay and relative floor of each kind's acceptance rate
 _STEP, _TWO_STEPS, _SWAP, _JUMP = range(4)
-_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
+_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class Annealing(Move):
     """Steps, jumps and swaps, through infeasible points under a penalty that adapts.
 
-    A change is drawn together with the rise up to which it passes. It costs an evaluation only
+    A change is drawn together with its Metropolis threshold. It costs an evaluation only
     if the outputs that are sums over the variables, such as a cost, allow it to stay below that.
     """
 

@@ -13,10 +13,10 @@ from ccopt._runtime.evaluation.rounds import in_whole_rounds
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.samples import Samples
 
-_BATCH = 64  # exchanges, after which it looks for a gain
+_BATCH = 64  # exchanges that are evaluated between two checks for a gain
 _MOST_CELLS = 2_000_000  # exchanges times constraints, screened at a time
-_CELLS_A_WORK = 5000  # likewise, for a unit of `Space.work`
-_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
+_CELLS_A_WORK = 5000  # the screened cells that count as one unit of `Space.work`
+_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class Exchange(Move):
@@ -62,7 +62,7 @@ class Exchange(Move):
         return Outcome(found, _RADIUS)
 
     def _holds(self, best: Point) -> bool:
-        """Whether the neighbours that it tries are those of this point."""
+        """Whether the neighbourhood being searched is still that of this point."""
         return self._at is not None and not best.clearly_beats(self._at)
 
     def _exchanges(self, state: State, samples: Samples) -> Iterator[tuple[Indices, Floats]]:

@@ -16,12 +16,12 @@ from ..._separable.choice import choose
 from ..._separable.samples import Samples
 
 _REFINEMENTS = 12  # each narrows the gaps around a choice at least twofold, and mostly fourfold
-_MARGIN = 3e-6  # of a row's size: just above the tolerance of the program's solver
+_MARGIN = 3e-6  # margin on a row, relative to its size: just above the solver's tolerance
 # Sizes of the core in turns without a gain. A small one is solved exactly, and a large one is not.
 _CORES = 40, 300, 20, 100
 _RESTARTS = 10  # evaluations for each variable, after the first descent on an interpolation model
 _POLISH = 10  # evaluations for each continuous variable, in steps that meet kinks
-_POLISH_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
+_POLISH_RADIUS = 0.3  # as a share of the ranges: new integers can move the other variables far
 _TIDY_DIGITS = 5  # of a range, in a value that round-off may have missed
 _IDLE_TURNS = 2, 10  # without a gain, after which it is exhausted: if variables add up, and if not
 

@@ -11,15 +11,15 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
 from ..._portfolio.move import Move, Outcome, State
 
-_MOST_SIZES = 6  # that follow one label: those whose derivatives it changes most
-_WEAK = 0.1  # of the largest such change: a variable with less is left to the descent
-_PROBE = 1e-2  # of a range, for finding them
-_MOST_LABELS = 24  # of one variable, that are priced in a round
-_ITERATIONS, _ACCURACY = 15, 1e-4  # of the descent in those sizes, which need only rank the labels
-_VIOLATION = 1e-3  # of the largest change of a constraint by the sizes: the descent mends less
+_MOST_SIZES = 6  # the most continuous variables ("sizes") that are re-optimized with one label
+_WEAK = 0.1  # the least interaction of a size with its label, relative to the strongest
+_PROBE = 1e-2  # the probe length for finding the sizes, as a share of a range
+_MOST_LABELS = 24  # the most labels of one variable that are priced in a round
+_ITERATIONS, _ACCURACY = 15, 1e-4  # limits of SLSQP on the sizes, which need only rank the labels
+_VIOLATION = 1e-3  # violation allowed, relative to the sizes' largest effect on the constraint
 _SINGLES = 6  # changes that are tried alone after the joint ones: the prices only hold nearby
-_ROUGH = 10  # gradients, in steps that meet kinks
-_RADIUS = 0.3  # of the ranges: a changed label can move the other variables far
+_ROUGH = 10  # the cost, in gradients, that steps at kinks may take
+_RADIUS = 0.3  # trust radius, as a share of the ranges: a new label can move the rest far
 
 
 class _PricedLabel(NamedTuple):
@@ -91,7 +91,7 @@ class Relabel(Move):
     def _changes(
         self, state: State, base: Point, i: int, jacobian: sparse.csr_array
     ) -> list[_PricedLabel]:
-        """One for each other label of variable `i` that can be made to meet its own constraints."""
+        """The other labels of variable `i`, priced, that can meet their own constraints."""
         space = self._space
         labels = np.arange(space.evaluator.lower[i], space.evaluator.upper[i] + 1)
         labels = self._rng.permutation(labels[labels != base.x[i]])[:_MOST_LABELS]

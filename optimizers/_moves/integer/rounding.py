@@ -18,16 +18,16 @@ from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 from ..._portfolio.move import Move, Outcome, State
 from ..._separable.sampler import Sampler
 
-_STEP = 1e-3  # of a range, for the differences; an integer variable's is a unit at least
+_STEP = 1e-3  # difference step, as a share of a range; at least one unit for an integer
 _MOST_PAIRS = 50_000
-_PAIRS_SHARE = 0.25  # of the evaluations left, that one Hessian may cost
-_PENALTY = 10.0  # on a constraint, in steepest derivatives of the objective for its own steepest
+_PAIRS_SHARE = 0.25  # the most that one Hessian may cost, as a share of the evaluations left
+_PENALTY = 10.0  # a constraint's weight, in units at which it is as steep as the objective
 _ROUND_OFF = 16  # units in the last place, up to which a mixed difference is none
-_TRIALS = 12  # in a turn
-_BATCH = 8  # a dive fixes this part of the integer variables left, and solves again
+_TRIALS = 12  # steps that are tried in a turn
+_BATCH = 8  # a dive fixes one in this many of the integers left, and solves again
 _TRUSTED = 0.3  # the relative error of a predicted change, up to which the model stands
 
-_RADIUS = 0.3  # of the ranges: a changed integer variable can move the others far
+_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class _Taylor(NamedTuple):
@@ -35,7 +35,7 @@ class _Taylor(NamedTuple):
 
     point: Point
     step: Floats
-    rise: Floats  # of the objective, at `step`
+    rise: Floats  # the objective's change at `step`
     gradient: Floats
     curvatures: Floats
     jacobian: sparse.csr_array
@@ -65,7 +65,7 @@ class Rounding(Move):
         self._mixed: sparse.csr_array | None = None
 
     def applies(self, state: State, n_evals: int) -> bool:
-        """It adds the objective's pairs. Annealing serves a problem of binary variables better."""
+        """Whether to model the objective's pairs. Annealing serves binary variables better."""
         all_binary = self._integer.all() and self._width.max(initial=1) == 1
         has_no_pairs = state.sampler.tested and state.sampler.additive[0]
         if all_binary or has_no_pairs or not (self._integer.any() and state.best.finite):
