@@ -1,4 +1,4 @@
-"""What a user would write in an afternoon: SLSQP restarted or hopping, annealing, CMA-ES. Untuned."""
+"""What a user would try, untuned: SLSQP restarted or hopping, annealing, and CMA-ES."""
 
 import contextlib
 

@@ -36,7 +36,7 @@ def exchangers(stages=8, streams=3):
 
 
 def fir_filter(taps=25):
-    """A low-pass filter: the least peak in the stop band, with at most 2% of ripple in the pass band."""
+    """A low-pass filter: the least peak in the stop band, with 2% of ripple in the pass band."""
     passing, stopped = (
         np.cos(np.pi * np.outer(np.arange(taps), np.linspace(*band, 80)))
         for band in ((0, 0.3), (0.37, 1))
@@ -70,7 +70,7 @@ def controllers(loops=4):
 
 
 def call_centre(hours=24):
-    """Agents who begin a shift of eight hours at each hour: least wages, with few callers waiting."""
+    """Agents who begin an eight-hour shift at each hour: least wages, with few callers waiting."""
     hour = np.arange(hours)
     load = 60 + 340 * np.exp(-(((hour - 11) / 3.5) ** 2)) + 220 * np.exp(-(((hour - 18) / 2) ** 2))
     present = (hour - hour[:, None]) % hours < 8
@@ -84,7 +84,7 @@ def call_centre(hours=24):
 
 
 def antenna(gaps=16):
-    """The gaps of a symmetric array, in wavelengths: the lowest side lobe, within a given length."""
+    """The gaps of a symmetric array, in wavelengths: the lowest side lobe at a given length."""
     angles = 2 * np.pi * np.linspace(0.05, 1, 300)
 
     def model(X):
