@@ -72,8 +72,9 @@ def test_a_decomposers_file_has_the_defaults_of_its_class(name):
 )
 def test_a_seed_gives_the_point_of_the_python_call(cli, choices):
     named = " ".join(f"{key}={name}" for key, name in choices.items())
-    cli(f"{named} problem=f7 seed=3 max_evals=1501 picture=false hydra.run.dir=run")
-    expected = ccopt.minimize(suite("f7", 100), **choices, seed=3, max_evals=1501)
+    budget = 1501 if choices else 301
+    cli(f"{named} problem=f7 seed=3 max_evals={budget} picture=false hydra.run.dir=run")
+    expected = ccopt.minimize(suite("f7", 100), **choices, seed=3, max_evals=budget)
     loaded = ccopt.Result.load("run/result.json")
     assert loaded.x.tolist() == expected.x.tolist()
     assert (loaded.n_evals, loaded.history) == (expected.n_evals, expected.history)

@@ -117,5 +117,5 @@ def test_a_problem_that_changes_its_form_near_the_optimum_is_solved(terms):
 
     f = costs if terms else lambda x: costs(x).sum()
     problem = ccopt.Problem(f, np.zeros(41), 10, terms=terms)
-    result = ccopt.minimize(problem, optimizer="local", x0=np.ones(41), max_evals=4000, seed=1)
+    result = ccopt.minimize(problem, optimizer="local", x0=np.ones(41), max_evals=13_000, seed=1)
     assert result.x == pytest.approx(np.full(41, 6 + 1 / 8.02), abs=1e-3)

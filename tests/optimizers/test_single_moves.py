@@ -125,7 +125,7 @@ def test_a_descent_that_was_passed_goes_on_from_the_best_point():
         lambda z: (100 * (z[:, 1:] - z[:, :-1] ** 2) ** 2 + (z[:, 1:] - 1) ** 2).sum(1)
     )
     trace = solve(
-        valley, np.full(100, -1.0), 30_000, Descend, Rule(Hint, 100), decomposer=[range(100)]
+        valley, np.full(100, -1.0), 31_000, Descend, Rule(Hint, 100), decomposer=[range(100)]
     ).trace
     passed = next(turn for turn in trace if turn["move"] == "hint")
     assert passed["fun"] == pytest.approx(valley.objective(SHIFT[None] + 1.001)[0])

@@ -57,6 +57,8 @@ class IntegerProgram(Move):
                 restart_while_gaining(relaxed, self._rng, _RESTARTS * relaxed.size)
                 start = best_point(evaluator)
         found = self._descend(state, start, end)
+        if state.space.size and state.sampler.interacting and not found.clearly_beats(state.best):
+            found = self._kick(state, end)
         self._n_idle = 0 if found.clearly_beats(state.best) else self._n_idle + 1
         return Outcome(exhausted=self._n_idle >= _IDLE_TURNS[state.sampler.interacting])
 
@@ -75,6 +77,18 @@ class IntegerProgram(Move):
             if not sampler.interacting or self._space.spent >= end:
                 break
         return point
+
+    def _kick(self, state: State, end: int) -> Point:
+        """Force unit steps that look bad only until the continuous variables have followed."""
+        evaluator, best = state.task.evaluator, state.best
+        for i in self._rng.permutation(state.space.integers):
+            x = best.x.copy()
+            steps = [s for s in (-1, 1) if evaluator.lower[i] <= x[i] + s <= evaluator.upper[i]]
+            x[i] += self._rng.choice(steps or [0])
+            best = min(best, self._polished(state, evaluate(evaluator, x)), key=lambda p: p.rank)
+            if self._space.spent >= end:
+                break
+        return best
 
     def _step(self, state: State, samples: Samples, radius: float) -> tuple[Point, float]:
         """The best point that these samples lead to, and the next trust radius."""
