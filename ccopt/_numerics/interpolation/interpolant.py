@@ -107,10 +107,13 @@ class Interpolant:
         """The scaled kernel between each row of `t` and each point, and then the linear tail."""
         points, r = self._points, self._lengths
         products, own = t @ points.mT, (t**2).sum(axis=2, keepdims=True)
-        apart = np.maximum(own + r**2 - 2 * products, 0)
-        kernel = apart * np.sqrt(apart) - own**1.5 - r**3 + self._products * products**2
+        kernel = np.maximum(own + r**2 - 2 * products, 0)
+        kernel *= np.sqrt(kernel)
+        kernel -= own**1.5 + r**3
+        kernel += np.square(products, out=products) * self._products
         kernel += self._squares * t**2 @ (points**2).mT
-        return np.concatenate([kernel * self._scales, self._tail * t], axis=2)
+        kernel *= self._scales
+        return np.concatenate([kernel, self._tail * t], axis=2)
 
 
 def _cubic_gradient(t: Floats) -> Floats:

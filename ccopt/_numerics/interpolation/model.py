@@ -12,6 +12,7 @@ _SAME = 1e-10  # points that are nearer to each other are one
 _SPARSE_OUTPUTS, _SPARSE, _SPARSE_POINTS = 300, 8, 24
 _SPARSE_KERNEL = Kernel(30, 100)
 _SHARED = 3  # further systems, each for the outputs that read the same half of the variables
+_SHARED_POINTS = 4  # for each variable of such a system
 _LEFT_OUT = 20  # the nearest points whose leave-one-out errors judge a kernel
 
 
@@ -62,7 +63,8 @@ class InterpolationModel:
             if left.any():
                 widest = reads[np.argmax(counts * left)]
                 rows = np.flatnonzero(left & (reads == widest).all(axis=1))
-                self._add(rows[None], widest[None], offsets, changes, k, kernel)
+                count = _SHARED_POINTS * widest.sum()
+                self._add(rows[None], widest[None], offsets, changes, count, kernel)
                 left[rows] = dense[rows] = False
         self._add(np.flatnonzero(dense)[None], np.ones((1, n), bool), offsets, changes, k, kernel)
         self._dense, self.correction = self._batches[-1], np.zeros(len(reads))
