@@ -19,12 +19,13 @@ _KERNELS = [Kernel(*pair) for pair in ((0, 0), (0, 30), (3, 30), (300, 300), (3,
 _LEAST, _FIRST, _MOST = 1e-7, 0.07, 0.5  # radii, as shares of the ranges
 _POOR, _GOOD = 0.1, 0.6  # ratios of the actual to the predicted gain, at which the radius changes
 _SHRINK, _GROW = 0.7, 1.6  # It shrinks slowly, since a failure renews only some probes.
-_RENEWED = 0.25  # the share of the variables off their bounds that is probed after a failure
+_RENEWED = 0.3  # the share of the variables off their bounds that is probed after a failure
 _OUTWARD = 2  # steps in a row that raise the violation, and so count as a failure
 _NEAREST = 3, 100  # the inequalities that are modelled: a number for each variable, and a minimum
 _HELD = 0.03  # the relative priority of probing a variable that a bound holds
 _LAST = 12  # the run's last evaluations: each step is made feasible, and half are kept from probes
 _RESTORATIONS, _DEPTH = 8, 0.1  # Each aims further inside, by this share of the distance.
+_PATIENCE = 3  # restorations that may fail, since each teaches the model
 _ROUGH = 0.3  # ratio of late to early slope errors above which an output counts as rough
 
 
@@ -173,7 +174,7 @@ class InterpolatingDescent:
             self.point = min(self.point, trial, key=planner.merit)
             if trial.violation < point.violation:
                 point = trial
-            elif attempt > 1:
+            elif attempt > _PATIENCE:
                 return
 
 
