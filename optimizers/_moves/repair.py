@@ -15,7 +15,10 @@ _SHARE = 0.25  # the share of a turn that each of the two methods may take
 
 
 class Repair(Move):
-    """Gauss-Newton steps, then block BFGS on the violation if they fail, or kinks spoil the end."""
+    """Gauss-Newton steps, then block BFGS on the violation if they fail, or kinks spoil the end.
+
+    While no point is feasible, populations take over where that is stuck too.
+    """
 
     name = "repair"
 
@@ -37,5 +40,7 @@ class Repair(Move):
             self._search = self._search or state.coevolution.aside(WeightedViolation(), near)
             self._search.context.point = near
             self._search.descend(int(_SHARE * n_evals))
+            if best_point(evaluator).violation > best.violation / 2 > 0:
+                self._search.evolve(n_evals)
             near = min(near, self._search.context.point, key=lambda p: p.rank)
         return state.proposal._replace(candidate=near)
