@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.working_set import WorkingSet
 from ccopt._runtime.evaluation.points import Point, best_point
 
 from .._portfolio.gains import NEW_BASIN, agree, gain
@@ -43,6 +44,7 @@ class Hop(Move):
         self._losses: list[float] = []
         self._held = 0  # the largest kind of kick that has fallen back
         self._n_descents, self._paid = 0, False
+        self._rows = WorkingSet(space)
 
     def applies(self, state: State, n_evals: int) -> bool:
         return 0 < state.space.size <= LARGEST and state.best.finite and state.space.noise is None
@@ -69,7 +71,9 @@ class Hop(Move):
         best = best_point(evaluator)
         self._paid |= gain(state.best, best) > NEW_BASIN and not state.converged
         done = gain(state.best, best) > 0 and self._descent is None
-        return Outcome(best if done else None, _RADIUS, promising=self._is_promising(state))
+        # A descent that is under way has not spoken against hops yet.
+        verdict = self._is_promising(state) or (None if self._descent else False)
+        return Outcome(best if done else None, _RADIUS, promising=verdict)
 
     def _is_promising(self, state: State) -> bool:
         """In layouts, at kinks where it has gained, and among several wide basins of a dense group.
@@ -99,7 +103,7 @@ class Hop(Move):
             return None
         self._distance = float(np.linalg.norm(space.step(best, start)))
         step = _FIRST_STEP_ANYWHERE if kind == _ANYWHERE and state.converged else _FIRST_STEP
-        return NonsmoothDescent(space, start, step)
+        return NonsmoothDescent(space, start, step, self._rows)
 
     def _is_back(self, state: State, best: Point, point: Point) -> bool:
         near = np.linalg.norm(self._space.step(best, point)) < _BACK * self._distance

@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ccopt._numerics.differences.changes import single_changes
-from ccopt._numerics.steps.matrices import row_maxima, scale_rows
+from ccopt._numerics.steps.matrices import row_maxima
 from ccopt._numerics.steps.newton_system import Curvature
 from ccopt._numerics.steps.qp import solve_qp
 from ccopt._numerics.steps.repair import given_derivatives, project
 from ccopt._numerics.steps.space import Space
+from ccopt._numerics.steps.working_set import WorkingSet
 from ccopt._problem.arrays import Floats
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 
@@ -39,14 +39,18 @@ class NonsmoothDescent:
 
     Args:
         radius: The length of the first step, as a share of the ranges.
+        rows: What earlier descents have learnt of the first derivatives.
 
     Attributes:
         finished: Whether no step gains, or so slowly that it is not worth going on.
     """
 
-    def __init__(self, space: Space, start: Point, radius: float) -> None:
+    def __init__(
+        self, space: Space, start: Point, radius: float, rows: WorkingSet | None = None
+    ) -> None:
+        self._rows = rows or WorkingSet(space)
         self._space, self.point, self._scale = space, start, space.scale(start)
-        self._gradient, self._jacobian = self._differences(start)
+        self._gradient, self._jacobian = self._differences(start, None)
         pull = abs(self._gradient * self._scale).max()
         self._hessian = np.diag(pull / radius / self._scale**2)
         self.multipliers = self._weights = np.zeros(self._jacobian.shape[0])
@@ -93,7 +97,7 @@ class NonsmoothDescent:
         step = space.step(point, found)
         self._gains.append(self._merit(point) - self._merit(found))
         self.point, self._radius = found, min(_BOX * abs(d / self._scale).max(), 1.0)
-        self._gradient, self._jacobian = self._differences(found)
+        self._gradient, self._jacobian = self._differences(found, abs(step))
         change = self._gradient - gradient + y @ (self._jacobian - jacobian)
         # A step that had to be lengthened shows too much curvature in the directions not yet tried.
         self._hessian /= np.sqrt(max(float(step @ d / (d @ d)), 1.0))
@@ -120,12 +124,10 @@ class NonsmoothDescent:
             length = (short + long) / 2 if long < np.inf else min(2 * short, longest)
         return found
 
-    def _differences(self, point: Point) -> tuple[Floats, sparse.csr_array]:
+    def _differences(self, point: Point, reach: Floats | None) -> tuple[Floats, sparse.csr_array]:
         space = self._space
         if (given := given_derivatives(space, point)) is not None and given[0] is not None:
             return given[0], given[1]
         length = np.sqrt(space.evaluator.eps) * self._scale
         offset = np.where(space.box(point, np.inf)[1] >= length, length, -length)
-        values = point.x[space.variables] + offset * space.width
-        f, c = single_changes(space.evaluator, point, space.variables, values)
-        return np.nan_to_num(f) / offset, scale_rows(c, 1 / offset).T.tocsr()
+        return self._rows.measure(point, offset, reach)
