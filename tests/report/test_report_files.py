@@ -90,7 +90,7 @@ def test_the_page_in_a_browser(folder):
         page.on("console", complaints.append)
         page.on("pageerror", complaints.append)
         page.goto(address)
-        headings = page.locator("table").first.locator("th").all_inner_texts()
+        headings = page.locator("th").all_inner_texts()
         title = page.title()
         page.set_viewport_size({"width": 900, "height": 600})
         hidden = page.locator(".scroll").first.evaluate("box => box.scrollWidth - box.clientWidth")
