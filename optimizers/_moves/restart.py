@@ -13,7 +13,7 @@ from .._sqp.starts import random_start
 _NEAR = -1.5, -0.5  # decimal exponents of a near start's distance: a few basins away
 _RADIUS = 0.03  # trust radius at a crossed point, as a share of the ranges
 _SHARE = 0.25  # the share of a usual turn after which no further descent begins
-_MOST = 8  # the most descents in a turn; several, since a turn without a gain loses priority
+_MOST = 8  # descents in a turn, since most short ones fail; and in all, if they all agree
 _AGREEING = 3  # descents from anywhere that end at one value, and so speak against a second optimum
 _IDLE = 30  # descents in a row without a gain
 
@@ -30,7 +30,8 @@ class Restart(Move):
         self._record: Point | None = None  # the best point when a descent last began
 
     def applies(self, state: State, n_evals: int) -> bool:
-        return state.space.size > 0 and state.best.finite
+        is_needless = self._all_agree and self._n_descents >= _MOST
+        return state.space.size > 0 and state.best.finite and not is_needless
 
     def run(self, state: State, n_evals: int) -> Outcome:
         space, n_rough = state.space, int(_SHARE * state.turn)
@@ -67,7 +68,7 @@ class RestartUntilIdle(Restart):
     """For `local`, which ends once restarts stop paying."""
 
     def applies(self, state: State, n_evals: int) -> bool:
-        return super().applies(state, n_evals) and not len(state.space.integers)
+        return state.space.size > 0 and state.best.finite and not len(state.space.integers)
 
     def _exhausted(self) -> bool:
         return self._n_idle >= _IDLE
