@@ -11,14 +11,13 @@ from ccopt.coevolution._context import Context
 from ccopt.constraints import AugmentedLagrangian
 
 from .._portfolio.gains import FAR
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import IN_BASIN, Move, Outcome, State
 from .._separable.combination import combine, dive
 from .._separable.scan import SPLITS, Scan
 
 _MAX_VARIABLES = 2000
 # Samples for each variable. They grow by a factor after a search that found nothing.
 _FEWEST_SAMPLES, _FIRST_SAMPLES, _MOST_SAMPLES, _CLOSER = 24, 80.0, 1000, 1.6
-_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
 _FEW_VARIABLES, _FEW_COLOURS = 200, 10  # the least that a turn must afford to sample
 _GENEROUS = 3.0  # the largest factor on the samples while they cost less than a gradient
 _PROGRAM_WORK = 40  # a linear program, in the units of `Space.work`
@@ -53,7 +52,7 @@ class CoordinateSearch(Move):
         point, multipliers = self._search(state, n_evals)
         far = np.abs(self._space.step(best, point)).max() > FAR
         if far or best.violation > 0 or point.clearly_beats(best):
-            return Outcome(point, _RADIUS, multipliers, exhausted=True)
+            return Outcome(point, IN_BASIN, multipliers, exhausted=True)
         return Outcome(exhausted=True)
 
     def _search(self, state: State, n_evals: int) -> tuple[Point, Floats]:

@@ -6,7 +6,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import best_point, n_asked
 
 from .._interpolation.stages import lead_in, restart_while_gaining, suits
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import NEAR_BOTTOM, Move, Outcome, State
 from .._sqp.descent import Descent
 from .._sqp.starts import first_start
 from .._surrogate.warm_start import warm_start
@@ -20,7 +20,6 @@ _UNGROUPED_ROUGH = 25
 _BEFORE_RESTARTS = 200  # the limit on their total, where an interpolation model can take over
 _FIRST_STEP = 2  # the budget, in gradients, that a first step by differences needs
 _ROUGH = 0.25  # the share of a turn that steps at kinks may take
-_RADIUS = 0.01  # trust radius at another move's point, as a share of the ranges
 
 
 class Descend(Move):
@@ -56,7 +55,7 @@ class Descend(Move):
             end -= n_evals // 2  # Only the first descent may take all.
             if descent is None or descent.finished or state.best.clearly_beats(descent.model.point):
                 finite = state.best.finite
-                descent = sqp.start(state.best, state.multipliers, _RADIUS) if finite else None
+                descent = sqp.start(state.best, state.multipliers, NEAR_BOTTOM) if finite else None
         self._descent, self._begun = descent, True
         if not descent:
             return Outcome()
@@ -98,7 +97,7 @@ class Descend(Move):
             return None
         if self._interpolates:
             led = lead_in(space, start, self._rng)
-            return state.sqp.start(led.point, led.planner.multipliers, max(led.radius, _RADIUS))
+            return state.sqp.start(led.point, led.planner.multipliers, max(led.radius, NEAR_BOTTOM))
         warm = task.find_groups is not None and self._with_surrogate
         descent = warm_start(space, state.structure, start, self._rng) if warm else None
         return descent or state.sqp.start(start)

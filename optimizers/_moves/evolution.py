@@ -1,9 +1,7 @@
 """Cooperative co-evolution with populations: restarts of CMA-ES, and SHADE."""
 
 from .._portfolio.gains import has_fallen
-from .._portfolio.move import Move, Outcome, State
-
-_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
+from .._portfolio.move import IN_BASIN, Move, Outcome, State
 
 
 class Evolution(Move):
@@ -16,4 +14,4 @@ class Evolution(Move):
         context, before = searches.context, searches.context.point
         searches.evolve(n_evals)
         fell = has_fallen(context.score(before), context.score(context.point))
-        return Outcome(state.coevolution.pause(), _RADIUS * fell)
+        return Outcome(state.coevolution.pause(), IN_BASIN * fell)

@@ -9,11 +9,9 @@ from ccopt.constraints import AugmentedLagrangian
 from .._blocks.groupwise import Groupwise
 from .._blocks.handlers import Unconstrained
 from .._portfolio.gains import DISCOUNT, FAR, NEARLY, NEW_BASIN, PAID, fall, has_fallen, lead
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import IN_BASIN, Move, Outcome, State
 from .._sqp.crossover import cross
 from .._sqp.starts import random_start
-
-_RADIUS = 0.03  # trust radius for polishing the result, as a share of the ranges
 
 
 class Relaxation(Move):
@@ -60,7 +58,7 @@ class Relaxation(Move):
             self._back = state.coevolution.aside(AugmentedLagrangian(), after)
         elif self._pace < NEW_BASIN:
             self._start_again(state)
-        radius = _RADIUS * bool(candidate and candidate.violation > 0)
+        radius = IN_BASIN * bool(candidate and candidate.violation > 0)
         return Outcome(candidate, radius, 0 * state.multipliers, DISCOUNT * min(self._pace, 1.0))
 
     def _come_back(self, search: Groupwise, state: State, n_evals: int) -> Outcome:

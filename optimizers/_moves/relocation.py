@@ -5,7 +5,7 @@ import numpy as np
 from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import Point, evaluate_all, n_asked
 
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import NEAR_BOTTOM, Move, Outcome, State
 from .._searches.annealer import Annealer, Proposal
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
@@ -18,7 +18,6 @@ _FIRST_LENGTH = 0.05  # the first length of a near move, as a share of the range
 _COOLING = 700  # evaluations for each variable, at most
 _SHORTEST = 130  # the shortest useful cooling, in evaluations for each variable
 _DESCENT = 0.3  # the final descent's evaluations, relative to the cooling's
-_RADIUS = 0.01  # trust radius after the cooling, as a share of the ranges
 
 
 class Relocation(Move):
@@ -56,8 +55,8 @@ class Relocation(Move):
         point = self._cool(state, annealer, float(np.quantile(losses, _BETTER)))
         if space.size <= LARGEST:
             n_evals = int(_DESCENT * (n_asked(space.evaluator) - began))
-            point = NonsmoothDescent(space, point, _RADIUS).run(n_evals)
-        return Outcome(point, _RADIUS * (point.f < best.f or space.size > LARGEST))
+            point = NonsmoothDescent(space, point, NEAR_BOTTOM).run(n_evals)
+        return Outcome(point, NEAR_BOTTOM * (point.f < best.f or space.size > LARGEST))
 
     def _cool(self, state: State, annealer: Annealer, loss: float) -> Point:
         length = _FIRST_LENGTH

@@ -11,7 +11,7 @@ from ccopt._runtime.evaluation.derived import DerivedEvaluator
 from ccopt._runtime.evaluation.points import HUGE, Point, best_point, evaluate
 
 from .._derivatives.structure import Structure
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import NEAR_BOTTOM, Move, Outcome, State
 from .._sqp.descent import Descent
 
 _MAX_TERMS = 700  # the most coefficients in a fit, whose time grows as their square
@@ -19,7 +19,6 @@ _SAMPLES_PER_TERM = 8  # with fewer, the products of pairs would fit the ripples
 _FEWEST, _MOST = 40, 300  # samples for each variable in a turn
 _STAGES = 3  # fits in a turn
 _GOOD_FIT = 0.4  # residuals, relative to the values' spread, at which a fit has found the funnel
-_RADIUS = 0.01  # the expected error of such a fit's minimum, as a share of the ranges
 
 
 class ResponseSurface(Move):
@@ -61,7 +60,7 @@ class ResponseSurface(Move):
             bottom, multipliers = self._fit(state, base, fits, bottom, n_samples)
             if np.median([fit.misfit for fit in fits if len(fit.members) > 1]) < _GOOD_FIT:
                 self._narrow()
-        return Outcome(bottom, _RADIUS, multipliers)
+        return Outcome(bottom, NEAR_BOTTOM, multipliers)
 
     def _colour(self, state: State) -> list[Indices]:
         """The groups that can be sampled in the same evaluations; none without terms."""

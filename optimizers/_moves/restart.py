@@ -6,12 +6,11 @@ from ccopt._numerics.steps.space import Space
 from ccopt._runtime.evaluation.points import Point, best_point, n_asked
 
 from .._portfolio.gains import agree
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import IN_BASIN, Move, Outcome, State
 from .._sqp.crossover import cross
 from .._sqp.starts import random_start
 
 _NEAR = -1.5, -0.5  # decimal exponents of a near start's distance: a few basins away
-_RADIUS = 0.03  # trust radius at a crossed point, as a share of the ranges
 _SHARE = 0.25  # the share of a usual turn after which no further descent begins
 _MOST = 8  # descents in a turn, since most short ones fail; and in all, if they all agree
 _AGREEING = 3  # descents from anywhere that end at one value, and so speak against a second optimum
@@ -40,7 +39,7 @@ class Restart(Move):
         self._all_agree &= state.converged
         for _ in range(_MOST):
             if crossed := self._restart(state, end - n_asked(evaluator), n_rough):
-                return Outcome(crossed, _RADIUS)
+                return Outcome(crossed, IN_BASIN)
             late = n_asked(evaluator) >= end or (space.spent > usual_end and not self._all_agree)
             if late or self._exhausted():
                 break

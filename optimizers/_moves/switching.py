@@ -10,12 +10,11 @@ from ccopt._runtime.evaluation.points import Point, best_point, evaluate, n_aske
 
 from .._blocks.switches import Switch, find_switches
 from .._portfolio.gains import NEW_BASIN, gain
-from .._portfolio.move import Move, Outcome, State
+from .._portfolio.move import NEAR_BOTTOM, Move, Outcome, State
 from .._sqp.nonsmooth import LARGEST, NonsmoothDescent
 
 _FIRST_STEP = 0.3  # the length of a descent's first step, as a share of the ranges
 _DESCENT = 25  # evaluations for each variable in use
-_RADIUS = 0.01  # trust radius for polishing the result, as a share of the ranges
 _UNUSED = 1e-9  # the share of a range up to which a variable counts as unused
 
 
@@ -59,7 +58,7 @@ class Switching(Move):
             next(self._walk)
         self._left_at = found = best_point(space.evaluator)
         candidate = found if found.clearly_beats(best) else None
-        return Outcome(candidate, _RADIUS, exhausted=self._exhausted, promising=True)
+        return Outcome(candidate, NEAR_BOTTOM, exhausted=self._exhausted, promising=True)
 
     def _search(self, point: Point) -> Iterator[None]:
         """Goes on for ever, and yields after each descent."""

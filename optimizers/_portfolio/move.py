@@ -16,6 +16,10 @@ from .._separable.sampler import Sampler
 from .._sqp.solver import SQP
 from .coevolution import Coevolution
 
+# Trust radii for a descent from a move's point, as shares of the ranges: near a basin's bottom,
+# anywhere in a basin, and after a change of integers, which can move the other variables far.
+NEAR_BOTTOM, IN_BASIN, AFTER_INTEGERS = 0.01, 0.03, 0.3
+
 
 class Outcome(NamedTuple):
     """The end of a turn. The loop measures the gain itself, at the best point.

@@ -6,7 +6,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, excess, n_asked
 
-from ..._portfolio.move import Move, Outcome, State
+from ..._portfolio.move import AFTER_INTEGERS, Move, Outcome, State
 from ..._searches.annealer import Annealer, Proposal
 from ..._separable.additive import AdditiveModel
 
@@ -22,7 +22,6 @@ _TRIALS = 16  # screened changes that are evaluated before the penalty adapts
 _UNKNOWN = 20  # the largest gain assumed of an unpredictable objective, in temperatures
 _MEMORY, _LEAST_ODDS = 0.99, 0.02  # decay and relative floor of each kind's acceptance rate
 _STEP, _TWO_STEPS, _SWAP, _JUMP = range(4)
-_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class Annealing(Move):
@@ -55,7 +54,7 @@ class Annealing(Move):
             self._step(model, annealer, self._penalty)
             record = min(record, annealer.point, key=lambda point: point.rank)
         candidate = None if record is state.best else record
-        return Outcome(candidate, _RADIUS)
+        return Outcome(candidate, AFTER_INTEGERS)
 
     def _reheat(self, best: Point, model: AdditiveModel) -> Annealer:
         """A short cooling from the best point comes first, and a long one last.

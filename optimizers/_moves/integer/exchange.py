@@ -10,13 +10,12 @@ from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, best_point, excess
 from ccopt._runtime.evaluation.rounds import in_whole_rounds
 
-from ..._portfolio.move import Move, Outcome, State
+from ..._portfolio.move import AFTER_INTEGERS, Move, Outcome, State
 from ..._separable.samples import Samples
 
 _BATCH = 64  # exchanges that are evaluated between two checks for a gain
 _MOST_CELLS = 2_000_000  # exchanges times constraints, screened at a time
 _CELLS_A_WORK = 5000  # the screened cells that count as one unit of `Space.work`
-_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class Exchange(Move):
@@ -59,7 +58,7 @@ class Exchange(Move):
             pairs, values = batch
             move = np.arange(len(pairs)).repeat(2)
             measure_changes(evaluator, best, move, pairs.ravel(), values.ravel())
-        return Outcome(found, _RADIUS)
+        return Outcome(found, AFTER_INTEGERS)
 
     def _holds(self, best: Point) -> bool:
         """Whether the neighbourhood being searched is still that of this point."""

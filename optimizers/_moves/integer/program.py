@@ -11,7 +11,7 @@ from ccopt._problem.bounds import midpoint
 from ccopt._runtime.evaluation.points import Point, best_point, evaluate, excess
 
 from ..._interpolation.stages import descend_once, restart_while_gaining, suits
-from ..._portfolio.move import Move, Outcome, State
+from ..._portfolio.move import AFTER_INTEGERS, Move, Outcome, State
 from ..._separable.choice import choose
 from ..._separable.samples import Samples
 
@@ -21,7 +21,6 @@ _MARGIN = 3e-6  # margin on a row, relative to its size: just above the solver's
 _CORES = 40, 300, 20, 100
 _RESTARTS = 10  # evaluations for each variable, after the first descent on an interpolation model
 _POLISH = 10  # evaluations for each continuous variable, in steps that meet kinks
-_POLISH_RADIUS = 0.3  # as a share of the ranges: new integers can move the other variables far
 _TIDY_DIGITS = 5  # of a range, in a value that round-off may have missed
 _IDLE_TURNS = 2, 10  # without a gain, after which it is exhausted: if variables add up, and if not
 
@@ -131,7 +130,7 @@ class IntegerProgram(Move):
         evaluator, n_evals = state.task.evaluator, _POLISH * state.space.size
         if not (n_evals and point.finite):
             return point
-        point = state.sqp.descend_nearby(point, n_evals, state.multipliers, _POLISH_RADIUS)
+        point = state.sqp.descend_nearby(point, n_evals, state.multipliers, AFTER_INTEGERS)
         if point.violation > 0:  # A switch that is off may leave a variable only one exact value.
             width = np.maximum(evaluator.upper - evaluator.lower, 1e-20)
             scale = 10.0 ** np.maximum(_TIDY_DIGITS - np.ceil(np.log10(width)), 0)

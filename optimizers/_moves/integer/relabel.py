@@ -9,7 +9,7 @@ from ccopt._numerics.steps.space import Space
 from ccopt._problem.arrays import Floats, Indices, Mask
 from ccopt._runtime.evaluation.points import Point, evaluate, excess
 
-from ..._portfolio.move import Move, Outcome, State
+from ..._portfolio.move import AFTER_INTEGERS, Move, Outcome, State
 
 _MOST_SIZES = 6  # the most continuous variables ("sizes") that are re-optimized with one label
 _WEAK = 0.1  # the least interaction of a size with its label, relative to the strongest
@@ -19,7 +19,6 @@ _ITERATIONS, _ACCURACY = 15, 1e-4  # limits of SLSQP on the sizes, which need on
 _VIOLATION = 1e-3  # violation allowed, relative to the sizes' largest effect on the constraint
 _SINGLES = 6  # changes that are tried alone after the joint ones: the prices only hold nearby
 _ROUGH = 10  # the cost, in gradients, that steps at kinks may take
-_RADIUS = 0.3  # trust radius, as a share of the ranges: a new label can move the rest far
 
 
 class _PricedLabel(NamedTuple):
@@ -66,7 +65,7 @@ class Relabel(Move):
             n_rough, y = _ROUGH * self._space.size, self._multipliers
             assert y is not None
             found = state.sqp.descend_nearby(
-                evaluate(self._space.evaluator, x), n_rough, y, _RADIUS
+                evaluate(self._space.evaluator, x), n_rough, y, AFTER_INTEGERS
             )
             best = found if found.clearly_beats(best) else best
         return Outcome()
@@ -76,7 +75,7 @@ class Relabel(Move):
 
     def _price(self, state: State, point: Point) -> Point:
         """Descend from `point`, and plan the changes to try from there."""
-        descent = state.sqp.start(point, state.multipliers, _RADIUS)
+        descent = state.sqp.start(point, state.multipliers, AFTER_INTEGERS)
         end = state.sqp.run(descent, state.sqp.longest, _ROUGH * self._space.size)
         self._priced_at = base = min(point, end, key=lambda p: p.rank)
         self._multipliers, jacobian = descent.model.multipliers, descent.model.jacobian

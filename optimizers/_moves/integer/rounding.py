@@ -15,7 +15,7 @@ from ccopt._numerics.steps.trust_region import next_radius
 from ccopt._problem.arrays import Floats, Indices
 from ccopt._runtime.evaluation.points import Point, evaluate, excess, n_asked
 
-from ..._portfolio.move import Move, Outcome, State
+from ..._portfolio.move import AFTER_INTEGERS, Move, Outcome, State
 from ..._separable.sampler import Sampler
 
 _STEP = 1e-3  # difference step, as a share of a range; at least one unit for an integer
@@ -26,8 +26,6 @@ _ROUND_OFF = 16  # units in the last place, up to which a mixed difference is no
 _TRIALS = 12  # steps that are tried in a turn
 _BATCH = 8  # a dive fixes one in this many of the integers left, and solves again
 _TRUSTED = 0.3  # the relative error of a predicted change, up to which the model stands
-
-_RADIUS = 0.3  # polishing radius, as a share of the ranges: new integers can move the rest far
 
 
 class _Taylor(NamedTuple):
@@ -107,7 +105,7 @@ class Rounding(Move):
             else:
                 radius = next_radius(radius, abs(d).max(), 0.0)
                 settled = bool((radius * self._width[self._integer] < 1).all())
-        return Outcome(None if point is state.best else point, _RADIUS)
+        return Outcome(None if point is state.best else point, AFTER_INTEGERS)
 
     def _expand(self, sampler: Sampler, point: Point, with_pairs: bool) -> _Taylor | None:
         """Fit a parabola along each variable; beside a bound, from two steps inward."""
