@@ -144,11 +144,6 @@ class Descent:
         return len(self._gains) > 1 and self._gains[-1] < _QUICK * self._gains[-2]
 
     @property
-    def pace(self) -> float:
-        """What the last two steps have gained."""
-        return sum(self._gains[-2:]) if len(self._gains) > 1 else np.inf
-
-    @property
     def is_slow(self) -> bool:
         """Whether progress is slow: the gains have long stopped shrinking, as in a long valley."""
         gains, n = self._gains, _SLOW_STEPS
